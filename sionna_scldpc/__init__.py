@@ -1,0 +1,46 @@
+"""Spatially coupled LDPC codes for Sionna.
+
+Each name loads its module on first use, so Keras is imported only for a layer and the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_NAMES = {
+    "codes.chain": ["Chain"],
+    "codes.code": ["Code"],
+    "codes.ensemble": ["Ensemble"],
+    "codes.files": ["load_code", "save_code"],
+    "codes.stream": ["StreamEncoder"],
+    "algorithms.adaptive": ["Adaptive"],
+    "algorithms.base": ["Algorithm"],
+    "algorithms.belief_propagation": ["BeliefPropagation"],
+    "algorithms.bit_flipping": ["BitFlipping"],
+    "algorithms.files": ["load_algorithm", "load_preset"],
+    "algorithms.rules": ["FixedPointMinSum", "MinSum", "SumProduct"],
+    "algorithms.stopping": ["ParityStop", "SoftBerStop"],
+    "algorithms.sweeps": ["ForwardBackward", "WindowShift"],
+    "algorithms.tables": ["Tables"],
+    "algorithms.window": ["Window"],
+    "decoding.batch": ["decode", "decode_window"],
+    "decoding.stream": ["StreamDecoder"],
+    "analysis.thresholds": ["threshold"],
+    "simulation": ["load_results", "simulate"],
+    "layers": ["NeuralWindowDecoder", "SCLDPCDecoder", "SCLDPCEncoder"],
+    "training": ["train"],
+}
+_MODULE_OF = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

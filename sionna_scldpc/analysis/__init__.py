@@ -1,0 +1,1 @@
+"""Thresholds, reach counts and error propagation statistics."""

@@ -1,0 +1,1 @@
+"""Ensembles, liftings, codes, encoding, rate matching and matrix files."""

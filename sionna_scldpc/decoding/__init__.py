@@ -1,0 +1,1 @@
+"""Runs an algorithm on a code with the kernels."""

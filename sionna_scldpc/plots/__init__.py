@@ -1,0 +1,1 @@
+"""Figures, one kind a module. Each function returns a Matplotlib figure."""
