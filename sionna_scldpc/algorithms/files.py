@@ -1,0 +1,65 @@
+"""Reading algorithms from JSON, and the presets."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from sionna_scldpc._arguments import one_of
+from sionna_scldpc._files import PathLike, read_json
+from sionna_scldpc.algorithms.base import FORMAT_VERSION, Algorithm
+
+_PRESETS = Path(__file__).with_name("presets")
+_MODULE_OF = {
+    "Adaptive": "adaptive",
+    "BeliefPropagation": "belief_propagation",
+    "BitFlipping": "bit_flipping",
+    "FixedPointMinSum": "rules",
+    "ForwardBackward": "sweeps",
+    "MinSum": "rules",
+    "ParityStop": "stopping",
+    "SoftBerStop": "stopping",
+    "SumProduct": "rules",
+    "Tables": "tables",
+    "Window": "window",
+    "WindowShift": "sweeps",
+}
+
+
+def _record_from_dict(data: dict[str, Any]) -> Any:
+    kind = one_of("type", data.get("type"), _MODULE_OF)
+    record = getattr(import_module(f"{__package__}.{_MODULE_OF[kind]}"), kind)
+    fields = {name: value for name, value in data.items() if name != "type"}
+    for name in fields:
+        one_of(f"a field of {kind}", name, record.__dataclass_fields__)
+    return record(**{name: _record_from_dict(v) if isinstance(v, dict) else v for name, v in fields.items()})
+
+
+def algorithm_from_dict(data: Any) -> Algorithm:
+    """The inverse of `algorithm.to_dict()`."""
+    algorithm = _record_from_dict(data) if isinstance(data, dict) else data
+    if not isinstance(algorithm, Algorithm):
+        raise ValueError(f"{algorithm!r} is not an algorithm: expected data from algorithm.to_dict()")
+    return algorithm
+
+
+def load_algorithm(path: PathLike) -> Algorithm:
+    """Read a file written by `algorithm.save`."""
+    document = read_json(path, "algorithm", FORMAT_VERSION)
+    try:
+        return algorithm_from_dict(document.get("algorithm"))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def preset_names() -> list[str]:
+    """The names that `load_preset` takes."""
+    return sorted(path.stem for path in _PRESETS.glob("*.json"))
+
+
+def load_preset(name: str) -> Algorithm:
+    """A shipped decoder for `Ensemble.regular(3, 6)` with a window of 10 positions; docs/decoders.md lists them.
+
+    >>> load_preset("wd").rule
+    MinSum(scale=0.75, offset=0.0)
+    """
+    return load_algorithm(_PRESETS / f"{one_of('preset', name, preset_names())}.json")

@@ -1,0 +1,75 @@
+"""The tables that make a window decoder neural, damped or scheduled."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sionna_scldpc._arguments import integer
+from sionna_scldpc.algorithms.base import Record
+
+_MAX_AXES = {"weights": 4, "offsets": 2, "damping": 2, "active": 2}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Tables(Record):
+    """Values for each check update of a window, indexed `[iteration, protograph check]`.
+
+    Checks count from the window's front. An axis of length 1 is shared: `[1, checks]` ties the iterations, and
+    `[iterations, 1]` the checks.
+
+    Attributes:
+        weights: Replace the rule's scale. A third axis runs over a check's protograph edges, from the oldest
+            position to the newest, and a fourth over the z copies of the check.
+        offsets: Replace the rule's offset (min-sum only).
+        damping: γ in [0, 1]; a message becomes γ · old + (1 − γ) · new.
+        active: False skips an update, so that the check's last messages stand.
+        geometry: (coupling width, protograph checks, protograph variables) of the codes that the tables were made
+            for. Other codes are refused. None accepts any code of the right size.
+
+    >>> Tables(weights=[[0.7], [0.8], [0.9]])
+    Tables(weights=<3×1>)
+    """
+
+    weights: NDArray[np.float64] | None = None
+    offsets: NDArray[np.float64] | None = None
+    damping: NDArray[np.float64] | None = None
+    active: NDArray[np.bool_] | None = None
+    geometry: tuple[int, int, int] | None = None
+
+    def __post_init__(self) -> None:
+        self._set(**{name: _checked(name, table) for name, table in self.present().items()})
+        if self.geometry is not None:
+            if not isinstance(self.geometry, tuple | list) or len(self.geometry) != 3:
+                raise ValueError(f"geometry={self.geometry!r} is not (coupling width, checks, variables): give three")
+            self._set(geometry=tuple(integer("geometry", size, 0) for size in self.geometry))
+
+    def present(self) -> dict[str, NDArray[Any]]:
+        """The tables that are set, by name."""
+        return {name: getattr(self, name) for name in _MAX_AXES if getattr(self, name) is not None}
+
+    def __repr__(self) -> str:
+        shapes = (f"{name}=<{'×'.join(map(str, table.shape))}>" for name, table in self.present().items())
+        return f"Tables({', '.join(shapes)})"
+
+
+def _checked(name: str, value: Any) -> NDArray[Any]:
+    try:
+        table = np.array(value, np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} is not a rectangular array of numbers: give [iterations, checks] values") from None
+    if not 2 <= table.ndim <= _MAX_AXES[name] or not table.size:
+        raise ValueError(f"{name} has shape {table.shape}: give [iterations, checks], with 1 for a shared axis")
+    if name == "damping":
+        valid, allowed = (table >= 0) & (table <= 1), "values from 0 to 1"
+    elif name == "active":
+        valid, allowed = (table == 0) | (table == 1), "True or False"
+    else:
+        valid, allowed = np.isfinite(table), "finite numbers"
+    if not valid.all():
+        where = np.argwhere(~valid)[0].tolist()
+        raise ValueError(f"{name}{where} is {table[tuple(where)]}: use {allowed}")
+    table = table.astype(bool) if name == "active" else table
+    table.flags.writeable = False
+    return table
