@@ -51,6 +51,17 @@ class Code:
         return np.stack([keys // self.n, keys % self.n // z, keys % z], axis=1)
 
     @cached_property
+    def girth(self) -> int | float:
+        """The length of the shortest cycle of the Tanner graph; infinite if there is none."""
+        from scipy.sparse import bmat
+
+        from sionna_scldpc.kernels.girth import shortest_cycle
+
+        graph = bmat([[None, self.pcm.T], [self.pcm, None]], "csr")
+        roots = np.arange(0, self.n, 1 if self.circulants is None else self.z)
+        return shortest_cycle(graph.indptr.astype(np.int64), graph.indices.astype(np.int64), roots) or float("inf")
+
+    @cached_property
     def fingerprint(self) -> str:
         """A hash of everything that defines the code, the same on every machine and in every release."""
         chain = self.chain

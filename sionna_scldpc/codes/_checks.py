@@ -1,0 +1,40 @@
+"""Checks of array arguments, and arrays that cannot be changed."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """Make `array`, which the caller owns, read-only."""
+    array.flags.writeable = False
+    return array
+
+
+def index_set(name: str, values: Any, count: int, unit: str) -> NDArray[np.int64]:
+    """`values` as sorted, distinct, read-only indices below `count`; `unit` says what they index."""
+    indices = np.atleast_1d(np.asarray(sorted(values) if isinstance(values, set | frozenset) else values))
+    if indices.size and (indices.dtype.kind not in "iu" or indices.ndim > 1):
+        raise TypeError(
+            f"{name} holds {indices.dtype} values of shape {indices.shape}: pass a flat list of {unit} indices"
+        )
+    outside = indices[(indices < 0) | (indices >= count)] if indices.size else ()
+    if len(outside):
+        raise ValueError(f"{name} holds {unit} {outside[0]}, which is out of range: use 0 to {count - 1}")
+    return frozen(np.unique(indices.astype(np.int64)))
+
+
+def bit_array(bits: Any, count: int, meaning: str) -> NDArray[np.uint8]:
+    """`bits` as contiguous uint8 of shape [..., count]; `meaning` says where `count` comes from."""
+    array = np.asarray(bits)
+    if array.shape[-1:] != (count,):
+        raise ValueError(f"bits has shape {array.shape}: its last axis must have length {count}, {meaning}")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"bits holds {array.dtype} values: pass zeros and ones as integers, floats or booleans")
+    if array.dtype == np.uint8 and array.max(initial=0) <= 1:
+        return np.ascontiguousarray(array)
+    ones = np.ascontiguousarray(array == 1)
+    if np.count_nonzero(ones) != np.count_nonzero(array != 0):
+        raise ValueError(f"bits holds {array[~ones & (array != 0)][0]}, which is not binary: use only 0 and 1")
+    return ones.view(np.uint8)

@@ -1,0 +1,150 @@
+"""The search for liftings without short cycles.
+
+A seeded lifting must be the same in every release, so every choice here is frozen: it uses integers only, and
+random numbers from a hash. A better search needs a new option of `Ensemble.lift`.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sionna_scldpc.codes.walks import Indices, Protograph
+
+
+class Search:
+    """Lifts the edges of `positions` positions, which repeat for ever if `periodic` and are the whole chain if not."""
+
+    def __init__(self, graph: Protograph, *, z: int, positions: int, periodic: bool, seed: int, girth: int) -> None:
+        self.graph, self.z, self.positions, self.periodic, self.seed = graph, z, positions, periodic, seed
+        self.count = positions * graph.size
+        self._draws = 0
+        # A walk closes for about one lifting in z. Where an edge has far more than z walks of some length, no choice
+        # avoids them all, and the search ignores that length and the longer ones.
+        self._walks: dict[int, list[Indices]] = {}
+        for length in range(2, girth + 1, 2):
+            walks = graph.closed_walks(length, None if length <= 4 else 12 * z + 200)
+            if walks is None:
+                break
+            self._walks[length] = walks
+
+    def shifts(self, girth: int, patience: int) -> tuple[Indices, int]:
+        """A circulant shift for each edge, and a girth that they are sure to have.
+
+        Each edge in turn takes the shift that closes the fewest short cycles. Where some remain, further sweeps over
+        the edges, at most `patience` for each cycle length, wander among equally good shifts.
+        """
+        shifts = np.full(self.count, -1, np.int64)
+        reached = self._sweep_shifts(shifts, girth)
+        for goal in range(6, min(girth, max(self._walks) + 2) + 1, 2):
+            for _ in range(patience):
+                if reached >= goal:
+                    break
+                reached = self._sweep_shifts(shifts, goal - 2)
+            if reached < goal:
+                break
+        return shifts, reached
+
+    def permutations(self, girth: int, patience: int) -> tuple[Indices, int]:
+        """[edges, z], the variable that each check of an edge's block touches, and a girth that they are sure to have.
+
+        Starts from random permutations and swaps away the entries that lie on a cycle, shortest cycles first.
+        """
+        tables = np.stack([np.argsort(self._random(self.z), kind="stable") for _ in range(self.count)])
+        inverses = np.argsort(tables, axis=1, kind="stable")
+        for longest in range(2, min(girth - 2, max(self._walks)) + 1, 2):
+            if not any(self._sweep_permutations(tables, inverses, longest) for _ in range(patience)):
+                # Swaps never add shorter cycles along walks that pass the edge once, but may along others.
+                clean = (length for length in range(longest - 2, 0, -2) if self._is_clean(tables, inverses, length))
+                return tables, next(clean, 0) + 2
+        return tables, min(girth, max(self._walks) + 2)
+
+    def _random(self, count: int) -> Indices:
+        self._draws += 1
+        stream = hashlib.shake_128(f"lifting {self.seed} {self._draws}".encode())
+        return np.frombuffer(stream.digest(4 * count), "<u4").astype(np.int64)
+
+    def _pick(self, options: Indices) -> int:
+        return int(options[self._random(1)[0] % len(options)])
+
+    def _walks_through(self, edge: int, longest: int) -> Iterator[tuple[int, Indices]]:
+        """Each length up to `longest` with its walks, [walks, length], which start with `edge`."""
+        own = edge % self.graph.size
+        for length, by_edge in self._walks.items():
+            if length <= longest:
+                walks = by_edge[own] + (edge - own)
+                if self.periodic:
+                    yield length, walks % self.count
+                else:
+                    yield length, walks[((walks >= 0) & (walks < self.count)).all(axis=1)]
+
+    def _sweep_shifts(self, shifts: Indices, longest: int) -> int:
+        """Choose every shift anew; −1 marks one not chosen yet. Each cycle left is seen by the last of its edges."""
+        z, reached = self.z, min(longest, max(self._walks)) + 2
+        for edge in range(self.count):
+            shifts[edge] = 0
+            options = np.arange(z)
+            for length, walks in self._walks_through(edge, longest):
+                walks = walks[(shifts[walks] >= 0).all(axis=1)]
+                signs = 1 - 2 * (np.arange(length) % 2)
+                # A walk closes if passes * shift + rest = 0 (mod z).
+                passes, rest = (walks == edge) @ signs, shifts[walks] @ signs % z
+                cycles = np.zeros(len(options), np.int64)
+                for times in np.unique(passes):
+                    cycles += np.bincount(rest[passes == times], minlength=z)[-times * options % z]
+                options = options[cycles == cycles.min()]
+                if cycles.min():
+                    reached = min(reached, length)
+            shifts[edge] = self._pick(options)
+        return reached
+
+    def _closing(self, tables: Indices, inverses: Indices, edge: int, longest: int) -> list[Indices]:
+        """For each length, [walks, z]: the variable that would close the walk if `edge` joined it to that check."""
+        closing = []
+        for length, walks in self._walks_through(edge, longest):
+            nodes = np.arange(self.z)
+            for step in range(1, length):
+                nodes = (tables if step % 2 else inverses)[walks[:, step, None], nodes]
+            closing.append(nodes)
+        return closing
+
+    def _is_clean(self, tables: Indices, inverses: Indices, longest: int) -> bool:
+        return not any(
+            (nodes == tables[edge]).any()
+            for edge in range(self.count)
+            for nodes in self._closing(tables, inverses, edge, longest)
+        )
+
+    def _sweep_permutations(self, tables: Indices, inverses: Indices, longest: int) -> bool:
+        """Swap each entry that lies on a cycle with its best partner. True if there was none."""
+        clean = True
+        for edge, table in enumerate(tables):
+            closing = self._closing(tables, inverses, edge, longest)
+            for check in np.flatnonzero((np.concatenate(closing) == table).any(axis=0)):
+                clean = False
+                options = np.arange(self.z)
+                for nodes in closing:
+                    others = nodes[:, options]
+                    change = np.bincount(nodes[:, check], minlength=self.z)[table[options]]
+                    change += (others == table[check]).sum(axis=0) - (others == table[options]).sum(axis=0)
+                    options = options[change == change.min()]
+                partner = self._pick(options)
+                table[[check, partner]] = table[[partner, check]]
+            inverses[edge, table] = np.arange(self.z)
+        return clean
+
+
+def array_shifts(graph: Protograph, components: Indices, z: int, positions: int) -> Indices | None:
+    """The shifts row × column of an array code, unwrapped along the chain, or None where they would leave 4-cycles.
+
+    They repeat after memory + 1 positions, and need single edges and a prime z no smaller than a node's reach.
+    """
+    span, checks, variables = components.shape
+    is_prime = z > 1 and all(z % factor for factor in range(2, math.isqrt(z) + 1))
+    if not is_prime or components.max() > 1 or z < span * max(checks, variables):
+        return None
+    position = np.arange(positions)[:, None]
+    rows = (position + graph.delay) % span * checks + graph.check
+    columns = position % span * variables + graph.variable
+    return (rows * columns % z).ravel()
