@@ -1,0 +1,135 @@
+"""How a command line names a code or an ensemble: a name or a file, then options after commas."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from sionna_scldpc.codes.code import Code
+    from sionna_scldpc.codes.ensemble import Ensemble
+
+CODE_HELP = (
+    "A matrix file (h.alist, or base.txt,z=24 with options), 'reference', or an ensemble to lift: "
+    "regular:3,6,z=100,length=100,seed=0 or 'components:2 2/1 1,z=100,length=50'."
+)
+ENSEMBLE_HELP = (
+    "regular:3,6, or the component matrices B0/B1/... as in 'components:2 2/1 1' (rows end with ';'), "
+    "or a matrix file. Options follow commas: reversed=true, punctured=0+3."
+)
+CodeOption = Annotated[str, typer.Option("--code", metavar="CODE", help=CODE_HELP)]
+
+_REFERENCE = "regular:3,6,z=100,length=100,seed=0"
+_OPTION = re.compile(r",\s*([A-Za-z_]+)\s*=([^,=\\/]*)$")
+
+
+def _boolean(text: str) -> bool:
+    return ("false", "true").index(text.lower()) == 1
+
+
+def _integers(text: str) -> list[int]:
+    return [int(part) for part in text.split("+")]
+
+
+def _period(text: str) -> int | str | None:
+    return {"none": None, "auto": "auto"}[text.lower()] if text.lower() in ("none", "auto") else int(text)
+
+
+def _chain(text: str) -> Any:
+    from sionna_scldpc.codes.chain import Chain
+
+    length, memory, checks, variables = map(int, text.split(":"))
+    return Chain(length, memory, checks, variables)
+
+
+_EXPECTED: dict[Callable[[str], Any], str] = {
+    int: "a whole number",
+    _boolean: "true or false",
+    _integers: "whole numbers joined by +",
+    _period: "a whole number, auto or none",
+    _chain: "LENGTH:MEMORY:CHECKS:VARIABLES, such as 100:2:1:2",
+}
+Parsers = Mapping[str, Callable[[str], Any]]
+_ENSEMBLE: Parsers = {"reversed": _boolean, "punctured": _integers}
+_LIFT: Parsers = {"z": int, "length": int, "seed": int, "girth": int, "kind": str, "period": _period}
+_FILE: Parsers = {"z": int, "format": str, "chain": _chain, "transpose": _boolean, "variable": str}
+
+
+def resolve_code(text: str) -> Code:
+    """The code that `text` names, as `CODE_HELP` describes."""
+    from sionna_scldpc.codes.files import load_code
+
+    name, options = _split(text)
+    if not _is_ensemble(name):
+        if not os.path.exists(name):
+            raise FileNotFoundError(f"{name!r} is neither a file nor the name of a code. Use one of these. {CODE_HELP}")
+        return load_code(name, **_parse(options, _FILE))
+    settings = _parse(options, {**_ENSEMBLE, **_LIFT})
+    if missing := [key for key in ("z", "length") if key not in settings]:
+        raise ValueError(f"{text!r} lacks {' and '.join(missing)}: write it as {name},z=100,length=100")
+    return _ensemble(name, settings).lift(**{key: settings[key] for key in _LIFT if key in settings})
+
+
+def resolve_ensemble(text: str, *, lifting: bool = True) -> Ensemble:
+    """The ensemble that `text` names. With `lifting`, options such as z and seed are allowed, and have no effect."""
+    from sionna_scldpc.codes.files.structure import ensemble_of
+
+    name, options = _split(text)
+    if _is_ensemble(name):
+        return _ensemble(name, _parse(options, {**_ENSEMBLE, **_LIFT} if lifting else _ENSEMBLE))
+    settings = _parse(options, {**_FILE, "reversed": _boolean})
+    rest = "".join(f",{key}={value}" for key, value in options.items() if key != "reversed")
+    ensemble = ensemble_of(resolve_code(name + rest))
+    return ensemble.reversed() if settings.get("reversed") else ensemble
+
+
+def _split(text: str) -> tuple[str, dict[str, str]]:
+    """Take options off the end. A file's own name may hold commas, so stop as soon as the rest is a file."""
+    options: dict[str, str] = {}
+    while not os.path.isfile(text) and (match := _OPTION.search(text)):
+        if match[1] in options:
+            raise ValueError(f"the option {match[1]} is given twice: keep one")
+        options[match[1]], text = match[2].strip(), text[: match.start()]
+    if text == "reference":
+        text, defaults = _split(_REFERENCE)
+        return text, defaults | options
+    return text, options
+
+
+def _is_ensemble(name: str) -> bool:
+    return name.startswith(("regular:", "components:"))
+
+
+def _parse(options: dict[str, str], parsers: Parsers) -> dict[str, Any]:
+    settings = {}
+    for key, value in options.items():
+        if key not in parsers:
+            raise ValueError(f"the option {key}={value} is not known here: use {', '.join(parsers)}")
+        try:
+            settings[key] = parsers[key](value)
+        except ValueError:
+            raise ValueError(f"the option {key}={value} is not valid: use {_EXPECTED[parsers[key]]}") from None
+    return settings
+
+
+def _ensemble(name: str, settings: dict[str, Any]) -> Ensemble:
+    from sionna_scldpc.codes.ensemble import Ensemble
+
+    kind, _, body = name.partition(":")
+    try:
+        matrices = [
+            [[int(entry) for entry in row.replace(",", " ").split()] for row in part.split(";") if row.strip()]
+            for part in body.split("/")
+        ]
+        if kind == "regular":
+            [[[dv, dc]]] = matrices
+    except ValueError:
+        example = "regular:3,6" if kind == "regular" else "'components:2 2/1 1'"
+        raise ValueError(f"{name!r} is not an ensemble: write it like {example}, then ,option=value") from None
+    components = Ensemble.regular(dv, dc).components if kind == "regular" else matrices
+    ensemble = Ensemble(components, punctured=settings.get("punctured", ()))
+    return ensemble.reversed() if settings.get("reversed") else ensemble

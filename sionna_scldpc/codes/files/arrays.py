@@ -1,0 +1,138 @@
+"""Matrices in memory and in NumPy, SciPy and MATLAB files. Nothing is ever unpickled."""
+
+import math
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+from numpy.typing import NDArray
+
+from sionna_scldpc.codes.files.matrices import Found, check_bytes, check_size
+from sionna_scldpc.codes.files.tables import interpret
+
+_MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)}
+
+
+def read_array(name: str, matrix: Any, z: int | None, format: str | None) -> Found:
+    """Read a dense table, or a sparse 0/1 matrix."""
+    if not scipy.sparse.issparse(matrix):
+        try:
+            matrix = np.asarray(matrix)
+        except ValueError:
+            raise ValueError(f"{name} has rows of different lengths: give a rectangular matrix") from None
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        raise ValueError(f"{name} has shape {matrix.shape} and type {matrix.dtype}: give a 2-D matrix of real numbers")
+    if isinstance(matrix, np.ndarray):
+        return interpret(name, matrix, z, format, lambda row: f"{name}, row {row + 1}")
+    if format == "exponents":
+        raise ValueError(
+            f"{name} is sparse, and cannot tell shift 0 from no block: give the exponents as a dense table"
+        )
+    check_size(name, matrix.shape[0], matrix.shape[1], matrix.nnz)
+    with _damage(name, "sparse matrix"):
+        if hasattr(matrix, "check_format"):  # SciPy's own loops trust the indices.
+            matrix.copy().check_format(full_check=True)
+        entries = matrix.astype(np.float64).tocoo(copy=True)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    if len(bad := np.flatnonzero(entries.data != 1)):
+        raise ValueError(
+            f"{name}, row {entries.row[bad[0]] + 1}: entry {entries.col[bad[0]] + 1} is {entries.data[bad[0]]:g}: "
+            "a sparse parity-check matrix holds only 0 and 1"
+        )
+    return Found(scipy.sparse.csr_matrix(entries, dtype=np.int8))
+
+
+def load_array(path: Path, variable: str | None) -> Any:
+    """The matrix in a .npy, .npz or .mat file, told apart by content; None if the file is none of these."""
+    with open(path, "rb") as file:
+        start = file.read(128)
+    if start.startswith(b"\x93NUMPY"):
+        with open(path, "rb") as file:
+            return _load_npy(str(path), file)
+    if start.startswith(b"PK\x03\x04"):
+        return _load_npz(path, variable)
+    if (start.startswith(b"MATLAB") and b"\0" in start) or (path.suffix.lower() == ".mat" and b"\0" in start):
+        if start.startswith(b"MATLAB 7.3"):
+            raise ValueError(f"{path} is a MATLAB 7.3 (HDF5) file: save it again with save(FILE, 'H', '-v7')")
+        return _load_mat(path, variable)
+    return None
+
+
+@contextmanager
+def _damage(name: str | Path, kind: str) -> Iterator[None]:
+    """The libraries' readers raise a dozen types of error for a damaged file."""
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(f"{name} is not a readable {kind} ({error}): it may be truncated, so save it again") from None
+
+
+def _load_npy(name: str, file: IO[bytes]) -> NDArray[Any]:
+    with _damage(name, "NumPy array"):
+        first_version = np.lib.format.read_magic(file) == (1, 0)
+        read_header = np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+    if dtype.hasobject:
+        raise ValueError(
+            f"{name} holds pickled objects, which could run code when loaded: "
+            "save a plain array with numpy.save, or a sparse one with scipy.sparse.save_npz"
+        )
+    check_bytes(f"{name}: its array of shape {shape}", math.prod(shape) * dtype.itemsize)
+    with _damage(name, "NumPy array"):
+        file.seek(0)
+        return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _load_npz(path: Path, variable: str | None) -> Any:
+    with _damage(path, "NumPy archive"):
+        archive = zipfile.ZipFile(path)
+    with archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        if not members:
+            raise ValueError(f"{path} is a zip archive or workbook with no NumPy array: unpack it, or save it as CSV")
+        check_bytes(f"{path}, unpacked,", sum(member.file_size for member in members))
+        arrays = {}
+        for member in members:
+            with _damage(path, "NumPy archive"):
+                file = archive.open(member)
+            with file:
+                arrays[member.filename.removesuffix(".npy")] = _load_npy(str(path), file)
+    if {"format", "shape", "data"} <= set(arrays):
+        with _damage(path, "SciPy sparse file"):
+            rows, columns = map(int, arrays["shape"])
+        check_size(str(path), rows, columns)
+        with _damage(path, "SciPy sparse file"):
+            return scipy.sparse.load_npz(path)
+    return arrays[_choose(path, {name: array.shape for name, array in arrays.items()}, variable)]
+
+
+def _load_mat(path: Path, variable: str | None) -> Any:
+    with _damage(path, "MATLAB file"):
+        contents = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(path) if kind in _MATLAB_NUMBERS}
+    name = _choose(path, {name: shape for name, (shape, _) in contents.items()}, variable)
+    shape, kind = contents[name]
+    check_size(f"{path}, variable {name}", shape[0], math.prod(shape[1:]))
+    if kind not in ("sparse", "logical"):  # A sparse logical matrix is listed as logical.
+        check_bytes(f"{path}: variable {name}", math.prod(shape))
+    with _damage(path, "MATLAB file"):
+        return scipy.io.loadmat(path, variable_names=[name])[name]
+
+
+def _choose(path: Path, shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
+    matrices = [name for name, shape in shapes.items() if len(shape) == 2 and math.prod(shape) > 1]
+    if variable is not None:
+        chosen = [name for name in matrices if name == variable]
+    else:
+        chosen = [name for name in matrices if name in ("H", "pcm")] or matrices
+    if len(chosen) == 1:
+        return chosen[0]
+    if not matrices:
+        raise ValueError(f"{path} holds no numeric matrix: save the parity-check matrix as a variable of its own")
+    asked = "several matrices" if variable is None else f"no matrix {variable!r}"
+    raise ValueError(f"{path} holds {asked}: pass variable= one of {', '.join(map(repr, matrices))}")

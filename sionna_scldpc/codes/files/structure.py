@@ -1,0 +1,100 @@
+"""Finding the lifting size and the chain of a bare parity-check matrix."""
+
+import math
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from sionna_scldpc.codes.chain import Chain
+from sionna_scldpc.codes.code import Code
+from sionna_scldpc.codes.ensemble import Ensemble
+
+
+def find_z(pcm: csr_matrix) -> int:
+    """The largest size of circulant blocks; failing that, the least size of blocks that are sums of permutations."""
+    sizes = [z for z in _divisors(math.gcd(*pcm.shape, pcm.nnz))[1:] if has_regular_blocks(pcm, z)]
+    return next((z for z in reversed(sizes) if _is_circulant(pcm, z)), sizes[0] if sizes else 1)
+
+
+def has_regular_blocks(pcm: csr_matrix, z: int) -> bool:
+    """Whether each z × z block has the same number of ones in all its rows and columns."""
+    if pcm.shape[0] % z or pcm.shape[1] % z:
+        return False
+    return _rows_alike(pcm, z) and _rows_alike(pcm.T.tocsr(), z)
+
+
+def _rows_alike(matrix: csr_matrix, z: int) -> bool:
+    degrees = np.diff(matrix.indptr)
+    if np.ptp(degrees.reshape(-1, z), axis=1).any():
+        return False
+    # Each one against the one in the same place of the row before, except in a block's first row.
+    blocks = matrix.sorted_indices().indices // z
+    step = np.repeat(degrees * (np.arange(len(degrees)) % z > 0), degrees)
+    return np.array_equal(blocks, blocks[np.arange(matrix.nnz) - step])
+
+
+def _is_circulant(pcm: csr_matrix, z: int) -> bool:
+    rows, columns = (np.roll(np.arange(size).reshape(-1, z), 1, axis=1).ravel() for size in pcm.shape)
+    return bool((pcm[rows][:, columns] != pcm).nnz == 0)
+
+
+def protograph(pcm: csr_matrix, z: int) -> csr_matrix:
+    """The number of ones in each z × z block."""
+    entries = pcm.tocoo()
+    shape = pcm.shape[0] // z, pcm.shape[1] // z
+    return csr_matrix((np.ones(pcm.nnz, np.int64), (entries.row // z, entries.col // z)), shape=shape)
+
+
+def find_chain(pcm: csr_matrix, z: int) -> Chain | None:
+    """The terminated chain with the most positions that `pcm` fits, or None for a block code.
+
+    Most matrices fit a band of two or three positions by chance. So a chain must either repeat the same protograph
+    at every position, or be at least four times as long as its band is wide.
+    """
+    base = protograph(pcm, z)
+    entries, (rows, columns) = base.tocoo(), base.shape
+    if not base.nnz:
+        return None
+    first_row_reach = base[0].indices.max(initial=0)  # Rules out most sizes without a pass over the matrix.
+    fallback = None
+    for length in reversed(_divisors(columns)[1:]):
+        variables = columns // length
+        for checks in reversed(_divisors(rows)):
+            memory = rows // checks - length
+            if memory < 0 or first_row_reach >= variables:
+                continue
+            lag = entries.row // checks - entries.col // variables
+            if lag.min() < 0 or lag.max() > memory:
+                continue
+            chain = Chain(length, memory, checks, variables)
+            if lag.min() == 0 and lag.max() == memory and repeats(base, chain):
+                return chain
+            if fallback is None and memory and length >= 4 * (memory + 1):
+                fallback = chain
+    return fallback
+
+
+def repeats(base: csr_matrix, chain: Chain) -> bool:
+    """Whether every position of a chain's protograph has the same component matrices."""
+    later, earlier = base[chain.checks :, chain.variables :], base[: -chain.checks, : -chain.variables]
+    return bool((later != earlier).nnz == 0)
+
+
+def ensemble_of(code: Code) -> Ensemble:
+    """The ensemble that `code` is a lifting of."""
+    chain, z = code.chain, code.z
+    base = protograph(code.pcm, z)
+    if z == 1 or not has_regular_blocks(code.pcm, z) or not repeats(base, chain):
+        raise ValueError(
+            f"this code, with z={z}, is not a lifting of one repeated protograph: name its ensemble's components"
+        )
+    hidden = np.bincount(code.punctured // z % chain.variables, minlength=chain.variables)
+    if len(code.known) or (hidden % (z * chain.length)).any():
+        raise ValueError("this code has known bits or partly punctured blocks: name its ensemble's components")
+    first = base[: (chain.memory + 1) * chain.checks, : chain.variables].toarray() // z
+    return Ensemble(first.reshape(-1, chain.checks, chain.variables), punctured=np.flatnonzero(hidden))
+
+
+def _divisors(number: int) -> list[int]:
+    small = [divisor for divisor in range(1, math.isqrt(number) + 1) if number % divisor == 0]
+    return sorted({*small, *(number // divisor for divisor in small)})
