@@ -11,9 +11,10 @@ from sionna_scldpc.codes.ensemble import Ensemble
 
 
 def find_z(pcm: csr_matrix) -> int:
-    """The largest size of circulant blocks; failing that, the least size of blocks that are sums of permutations."""
+    """The largest size of circulant blocks; failing that, the least size of permutation blocks that form a chain."""
     sizes = [z for z in _divisors(math.gcd(*pcm.shape, pcm.nnz))[1:] if has_regular_blocks(pcm, z)]
-    return next((z for z in reversed(sizes) if _is_circulant(pcm, z)), sizes[0] if sizes else 1)
+    circulant = next((z for z in reversed(sizes) if _is_circulant(pcm, z)), None)
+    return circulant or next((z for z in sizes if find_chain(pcm, z)), 1)
 
 
 def has_regular_blocks(pcm: csr_matrix, z: int) -> bool:
