@@ -12,6 +12,7 @@ import scipy.io
 import scipy.sparse
 from numpy.typing import NDArray
 
+from sionna_scldpc.codes.files.matlab import check_tags
 from sionna_scldpc.codes.files.matrices import Found, check_bytes, check_size
 from sionna_scldpc.codes.files.tables import interpret
 
@@ -37,6 +38,8 @@ def read_array(name: str, matrix: Any, z: int | None, format: str | None) -> Fou
     with _damage(name, "sparse matrix"):
         if hasattr(matrix, "check_format"):  # SciPy's own loops trust the indices.
             matrix.copy().check_format(full_check=True)
+            if (np.diff(matrix.indptr) < 0).any():
+                raise ValueError("its index pointers fall")
         entries = matrix.astype(np.float64).tocoo(copy=True)
     entries.sum_duplicates()
     entries.eliminate_zeros()
@@ -121,6 +124,7 @@ def _load_mat(path: Path, variable: str | None) -> Any:
     if kind not in ("sparse", "logical"):  # A sparse logical matrix is listed as logical.
         check_bytes(f"{path}: variable {name}", math.prod(shape))
     with _damage(path, "MATLAB file"):
+        check_tags(path.read_bytes())
         return scipy.io.loadmat(path, variable_names=[name])[name]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 _LINE_END = re.compile(r"\r*\n|\r")
-_COMMENT = re.compile(r"#|%|//")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//|```")  # A spreadsheet's #DIV/0! must not hide its row.
 _NUMBER = re.compile(r"[+-]?(\d{1,18}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 _PLAIN = re.compile(r"[-0-9 \t]*")
 # Typeset minus signs; quotes and the brackets of a pasted array; marks of no width.

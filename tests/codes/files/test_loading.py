@@ -202,3 +202,12 @@ def test_sionna_reads_our_alist(tmp_path):
     code = sc.Ensemble.regular(3, 6).lift(z=31, length=5)
     sc.save_code(code, tmp_path / "a.alist")
     assert np.array_equal(utils.alist2mat(utils.load_alist(tmp_path / "a.alist"), verbose=False)[0], code.pcm.toarray())
+
+
+def test_a_matlab_tag_that_crashes_scipy_is_refused(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"H": HAMMING})
+    content = bytearray((tmp_path / "a.mat").read_bytes())
+    content[177] = 97  # The type of the matrix's numbers.
+    (tmp_path / "a.mat").write_bytes(content)
+    with pytest.raises(ValueError, match="damaged tags"):
+        sc.load_code(tmp_path / "a.mat")

@@ -74,6 +74,7 @@ def test_how_a_file_was_saved_changes_nothing(load, dress):
         ("a.qc", QC.replace("3 -1", "5 -1"), "line 3: entry 1 is 5"),
         ("a.qc", QC.replace("1 1 1 0", "1 2 1 0"), "line 4: .*puncturing"),
         ("a.csv", "1,0,1\n1,,1\n", "line 2: entry 2 is empty"),
+        ("a.csv", "#DIV/0!,0,1\n1,1,0\n", "line 1: entry 1"),
         ("a.csv", "1,0,1\n1,1\n", "line 2: expected 3"),
         ("a.csv", "l,0,1,1\n1,1,0,1\n", "line 1: entry 1 is 'l'"),
         ("a.csv", "1,0,1\n1,0.5,1\n", "line 2: entry 2"),
