@@ -2,35 +2,77 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
+import math
+import os
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_matrix
+from scipy.sparse import bmat, csr_matrix
 
+from sionna_scldpc._arguments import integer, real
+from sionna_scldpc.codes import periodic
+from sionna_scldpc.codes._checks import bit_array, frozen, index_set
+from sionna_scldpc.codes._matrix import binary_matrix, fitting_chain, packed, unpacked
 from sionna_scldpc.codes.chain import Chain
+
+if TYPE_CHECKING:
+    from sionna_scldpc.codes.elimination import Encoder
 
 
 class Code:
-    """An immutable code. Equal codes compare and hash equal."""
+    """An immutable code. Equal codes compare and hash equal.
+
+    Most codes come from `Ensemble.lift`, `fit_code` or `load_code`.
+
+    Args:
+        pcm: The parity-check matrix, m × n, dense or sparse. Its rows may be dependent.
+        z: The lifting factor: the matrix divides into z × z blocks.
+        chain: How the blocks divide into positions. By default this is a block code.
+        punctured: Columns that are not sent.
+        known: Columns that are fixed to 0 and not sent: shortening and doping.
+
+    >>> code = Code([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
+    >>> code.n, code.k, code.girth
+    (7, 4, 4)
+    >>> code.encode([1, 0, 0, 0])
+    array([1, 0, 0, 0, 1, 1, 0], dtype=uint8)
+    """
+
+    m: int
+    n: int
+    z: int
+    chain: Chain
+    punctured: NDArray[np.int64]
+    known: NDArray[np.int64]
+    _pcm: csr_matrix
 
     def __init__(
         self, pcm: Any, *, z: int = 1, chain: Chain | None = None, punctured: ArrayLike = (), known: ArrayLike = ()
     ) -> None:
-        self.pcm = csr_matrix(pcm, dtype=np.int8)
-        self.pcm.sort_indices()
-        self.z = z
-        self.m, self.n = self.pcm.shape
-        self.chain = chain or Chain(1, 0, self.m // z, self.n // z)
-        self.punctured = np.unique(np.asarray(punctured, np.int64))
-        self.known = np.unique(np.asarray(known, np.int64))
+        pcm, z = binary_matrix(pcm), integer("z", z)
+        m, n = map(int, pcm.shape)
+        chain = fitting_chain(pcm, z, chain)
+        punctured, known = index_set("punctured", punctured, n, "column"), index_set("known", known, n, "column")
+        if len(both := np.intersect1d(punctured, known)):
+            raise ValueError(f"column {both[0]} is in both punctured and known: keep it in one of them")
+        if len(punctured) + len(known) == n:
+            raise ValueError(f"punctured and known cover all {n} columns: leave at least one to send")
+        vars(self).update(_pcm=pcm, m=m, n=n, z=z, chain=chain, punctured=punctured, known=known)
+
+    @property
+    def pcm(self) -> csr_matrix:
+        """The parity-check matrix with all n columns. Its arrays are read-only: edit a `.copy()`."""
+        return copy.copy(self._pcm)
 
     @cached_property
     def sent_positions(self) -> NDArray[np.int64]:
         """The columns that go over the channel, in order: all but the punctured and the known ones."""
-        return np.setdiff1d(np.arange(self.n), np.concatenate([self.punctured, self.known]))
+        return frozen(np.delete(np.arange(self.n), np.concatenate([self.punctured, self.known])))
 
     @property
     def num_sent(self) -> int:
@@ -38,28 +80,91 @@ class Code:
         return self.n - len(self.punctured) - len(self.known)
 
     @cached_property
+    def _encoder(self) -> Encoder:
+        from sionna_scldpc.codes.elimination import Encoder  # Numba loads only when it is needed.
+
+        return Encoder(self)
+
+    @property
+    def k(self) -> int:
+        """The number of information bits: the columns that are not known, less their rank."""
+        return len(self._encoder.equations.given)
+
+    @property
+    def coderate(self) -> float:
+        """Information bits for each sent bit."""
+        return self.k / self.num_sent
+
+    @property
+    def info_positions(self) -> NDArray[np.int64]:
+        """The k columns, in order, at which `encode` puts the information bits."""
+        return frozen(self._encoder.equations.given.view())
+
+    def encode(self, bits: ArrayLike, threads: int | None = None) -> NDArray[np.uint8]:
+        """The codewords, [..., n], of information bits [..., k]. `[..., code.sent_positions]` of them are sent."""
+        info = bit_array(bits, self.k, "the code's k")
+        batch = info.shape[:-1]
+        words = self._encoder.equations.solve(info.reshape(math.prod(batch), self.k), self.n, threads=threads)
+        return words.reshape(*batch, self.n)
+
+    @cached_property
     def circulants(self) -> NDArray[np.int64] | None:
         """One (protograph check, protograph variable, shift) a row, sorted; None unless every block is circulant.
 
         Check i of the block touches variable (i + shift) mod z.
         """
-        z, entries = self.z, self.pcm.tocoo()
+        z, entries = self.z, self._pcm.tocoo()
         rows, columns = entries.row.astype(np.int64), entries.col.astype(np.int64)
         keys, counts = np.unique(rows // z * self.n + columns // z * z + (columns - rows) % z, return_counts=True)
         if (counts != z).any():
             return None
-        return np.stack([keys // self.n, keys % self.n // z, keys % z], axis=1)
+        return frozen(np.stack([keys // self.n, keys % self.n // z, keys % z], axis=1))
 
     @cached_property
     def girth(self) -> int | float:
         """The length of the shortest cycle of the Tanner graph; infinite if there is none."""
-        from scipy.sparse import bmat
-
         from sionna_scldpc.kernels.girth import shortest_cycle
 
-        graph = bmat([[None, self.pcm.T], [self.pcm, None]], "csr")
-        roots = np.arange(0, self.n, 1 if self.circulants is None else self.z)
-        return shortest_cycle(graph.indptr.astype(np.int64), graph.indices.astype(np.int64), roots) or float("inf")
+        graph = bmat([[None, self._pcm.T], [self._pcm, None]], "csr")
+        # Every cycle has a copy that starts in the first period, and in the first column of a circulant.
+        columns = (self.period or self.chain.length) * self.chain.variables * self.z
+        roots = np.arange(0, columns, 1 if self.circulants is None else self.z)
+        return shortest_cycle(graph.indptr.astype(np.int64), graph.indices.astype(np.int64), roots) or math.inf
+
+    @cached_property
+    def period(self) -> int | None:
+        """The fewest positions after which the matrix repeats; None if it does not repeat within its length."""
+        return periodic.matrix_period(self)
+
+    def with_length(self, length: int) -> Code:
+        """The same lifting, terminated after `length` positions.
+
+        Any code can be cut. To grow, its matrix must repeat, and so must its punctured and known bits, if it has any.
+        """
+        length = integer("length", length)
+        pcm, punctured, known = periodic.continued(self, length)
+        return Code(pcm, z=self.z, chain=replace(self.chain, length=length), punctured=punctured, known=known)
+
+    def doped(self, positions: ArrayLike, *, fraction: float = 1.0) -> Code:
+        """The code with variable-node doping: known zeros, which stop error propagation and lower k.
+
+        Args:
+            positions: The positions to dope, counted from 0.
+            fraction: The share of each one's bits, spread evenly over the position.
+        """
+        size = self.chain.variables * self.z
+        chosen = index_set("positions", positions, self.chain.length, "position")
+        count = round(real("fraction", fraction, 0, 1, strict=True) * size)
+        if not count:
+            raise ValueError(f"fraction={fraction} dopes none of a position's {size} bits: use {1 / size:.3g} or more")
+        known = np.union1d(self.known, chosen[:, None] * size + np.arange(count) * size // count)
+        return Code(self._pcm, z=self.z, chain=self.chain, punctured=np.setdiff1d(self.punctured, known), known=known)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the code to a file; the same as `save_code(code, path)`."""
+        from sionna_scldpc.codes.files import save_code
+
+        save_code(self, path)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -67,7 +172,7 @@ class Code:
         chain = self.chain
         sizes = [self.n, self.z, chain.length, chain.memory, chain.checks, chain.variables, len(self.punctured)]
         digest = hashlib.sha256()
-        for part in (sizes, self.pcm.indptr, self.pcm.indices, self.punctured, self.known):
+        for part in (sizes, self._pcm.indptr, self._pcm.indices, self.punctured, self.known):
             digest.update(np.asarray(part, "<i8").tobytes())
         return digest.hexdigest()[:16]
 
@@ -76,3 +181,26 @@ class Code:
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        # Without k, which would start the elimination.
+        parts = [f"n={self.n}", f"m={self.m}", f"z={self.z}"]
+        parts += [f"length={self.chain.length}", f"memory={self.chain.memory}"] * (not self.chain.is_block)
+        parts += [f"{name}={len(getattr(self, name))}" for name in ("punctured", "known") if len(getattr(self, name))]
+        return f"<Code {', '.join(parts)}, fingerprint={self.fingerprint}>"
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError(f"a Code is immutable, so {name} cannot change: make a new one with Code(...)")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        options = {name: getattr(self, name) for name in ("z", "chain", "punctured", "known")}
+        return {"pcm": packed(self._pcm, 1 if self.circulants is None else self.z), **options}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Code.__init__(self, **{**state, "pcm": unpacked(*state["pcm"])})
+
+    def __deepcopy__(self, memo: object) -> Code:
+        return self

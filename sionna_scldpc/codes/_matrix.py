@@ -1,0 +1,76 @@
+"""Checks of a parity-check matrix and of its division into positions, and its form in a pickle."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix, issparse
+
+from sionna_scldpc.codes._checks import frozen
+from sionna_scldpc.codes.chain import Chain
+
+
+def binary_matrix(pcm: Any) -> csr_matrix:
+    """A copy of `pcm` in canonical form, with read-only arrays."""
+    advice = "pass a matrix of zeros and ones, dense or scipy.sparse"
+    if not issparse(pcm):
+        try:
+            pcm = np.asarray(pcm)
+        except ValueError:
+            raise ValueError(f"pcm is ragged, with rows of different lengths: {advice}") from None
+    if pcm.dtype.kind not in "biuf":
+        raise TypeError(f"pcm holds {pcm.dtype} values: {advice}")
+    if len(pcm.shape) != 2 or 0 in pcm.shape:
+        raise ValueError(f"pcm has shape {pcm.shape}: {advice}, with at least one row and one column")
+    matrix = csr_matrix(pcm, dtype=np.float64, copy=True)
+    matrix.check_format()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if len(wrong := np.flatnonzero(matrix.data != 1)):
+        row, column = np.searchsorted(matrix.indptr, wrong[0], "right") - 1, matrix.indices[wrong[0]]
+        raise ValueError(
+            f"pcm[{row}, {column}]={matrix.data[wrong[0]]:g} is not binary: {advice}, or give edge counts to Ensemble"
+        )
+    matrix = csr_matrix((np.ones(matrix.nnz, np.int8), matrix.indices, matrix.indptr), matrix.shape)
+    matrix.has_canonical_format = True  # Keeps SciPy from sorting the read-only arrays in place.
+    for array in (matrix.data, matrix.indices, matrix.indptr):
+        frozen(array)
+    return matrix
+
+
+def fitting_chain(pcm: csr_matrix, z: int, chain: Chain | None) -> Chain:
+    """`chain` if it describes `pcm`; without one, the chain of a block code."""
+    m, n = pcm.shape
+    if m % z or n % z:
+        raise ValueError(f"z={z} does not divide the shape {pcm.shape} of pcm: use a common divisor, such as 1")
+    if chain is None:
+        return Chain(1, 0, m // z, n // z)
+    if not isinstance(chain, Chain):
+        raise TypeError(f"chain={chain!r} is not a Chain: pass Chain(length, memory, checks, variables) or None")
+    rows, columns = chain.checks * z, chain.variables * z
+    shape = ((chain.length + chain.memory) * rows, chain.length * columns)
+    if shape != pcm.shape:
+        raise ValueError(f"chain={chain} with z={z} has shape {shape}, but pcm has {pcm.shape}: correct chain or z")
+    entries = pcm.tocoo()
+    delays = entries.row // rows - entries.col // columns
+    if len(outside := np.flatnonzero((delays < 0) | (delays > chain.memory))):
+        row, column = entries.row[outside[0]], entries.col[outside[0]]
+        raise ValueError(
+            f"pcm[{row}, {column}] joins a check of position {row // rows} to a variable of position "
+            f"{column // columns}, outside the band of chain={chain}: order rows and columns by position"
+        )
+    return chain
+
+
+def packed(pcm: csr_matrix, z: int) -> tuple[NDArray[Any], NDArray[Any], int, int]:
+    """The arguments of `unpacked`: only the first row of each z × z block, all of which must be circulant."""
+    first_rows = pcm[::z]
+    return first_rows.indptr, first_rows.indices, pcm.shape[1], z
+
+
+def unpacked(starts: NDArray[Any], columns: NDArray[Any], n: int, z: int) -> csr_matrix:
+    """The matrix that `packed` took apart."""
+    copies, blocks = np.arange(z)[:, None], len(starts) - 1
+    rows = np.repeat(np.arange(blocks) * z, np.diff(starts)) + copies
+    columns = columns // z * z + (columns + copies) % z
+    return csr_matrix((np.ones(rows.size, np.int8), (rows.ravel(), columns.ravel())), (blocks * z, n))

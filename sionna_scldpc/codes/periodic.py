@@ -1,0 +1,78 @@
+"""Finds how a code repeats along its chain, and continues it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_matrix
+
+if TYPE_CHECKING:
+    from sionna_scldpc.codes.code import Code
+
+
+def matrix_period(code: Code) -> int | None:
+    """See `Code.period`."""
+    columns = code.pcm.tocsc()
+    size, rows = code.chain.variables * code.z, code.chain.checks * code.z
+
+    def pattern(position: int) -> tuple[bytes, bytes]:
+        starts = columns.indptr[position * size : (position + 1) * size + 1]
+        return (starts - starts[0]).tobytes(), (columns.indices[starts[0] : starts[-1]] - position * rows).tobytes()
+
+    return _smallest_period(map(pattern, range(code.chain.length)), code.chain.length - 1)
+
+
+def full_period(code: Code) -> int | None:
+    """The period of the matrix together with its punctured and known bits, or None."""
+    marks = _marks_period(code)
+    return math.lcm(code.period, marks) if code.period and marks else None
+
+
+def why_not_periodic(code: Code) -> str:
+    """The reason that `full_period` is None, with the way out."""
+    if code.period is None:
+        return (
+            f"its matrix does not repeat within its {code.chain.length} positions: "
+            "lift it with a period, at a length above that period"
+        )
+    return "its punctured or known bits do not repeat along the chain: start from the code without them"
+
+
+def continued(code: Code, length: int) -> tuple[csc_matrix, NDArray[np.int64], NDArray[np.int64]]:
+    """The matrix, the punctured and the known columns of the code at another length."""
+    chain = code.chain
+    size, rows = chain.variables * code.z, chain.checks * code.z
+    period = marks_period = chain.length
+    if length > chain.length:
+        if full_period(code) is None:
+            raise ValueError(f"length={length} is longer than the code, and {why_not_periodic(code)}")
+        period, marks_period = code.period or 0, _marks_period(code) or 0
+    position, column = np.divmod(np.arange(length * size), size)
+    copied = code.pcm.tocsc()[:, position % period * size + column]
+    moves = np.repeat((position - position % period) * rows, np.diff(copied.indptr))
+    shape = ((length + chain.memory) * rows, length * size)
+    marks = _marks(code)[np.arange(length) % marks_period]
+    pcm = csc_matrix((copied.data, copied.indices + moves, copied.indptr), shape)
+    return pcm, np.flatnonzero(marks == 1), np.flatnonzero(marks == 2)
+
+
+def _marks(code: Code) -> NDArray[np.uint8]:
+    """[length, bits a position]: 0 for sent, 1 for punctured and 2 for known."""
+    marks = np.zeros(code.n, np.uint8)
+    marks[code.punctured], marks[code.known] = 1, 2
+    return marks.reshape(code.chain.length, -1)
+
+
+def _marks_period(code: Code) -> int | None:
+    # The pattern must come twice in full: one doped position in the middle of a chain is not a period.
+    return _smallest_period((row.tobytes() for row in _marks(code)), max(code.chain.length // 2, 1))
+
+
+def _smallest_period(patterns: Iterable[Hashable], longest: int) -> int | None:
+    names: dict[Any, int] = {}
+    labels = np.array([names.setdefault(pattern, len(names)) for pattern in patterns])
+    return next((p for p in range(len(names), longest + 1) if (labels[p:] == labels[:-p]).all()), None)
