@@ -1,0 +1,104 @@
+"""A code's Tanner graph as the int32 tables that the kernels read."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sionna_scldpc.algorithms.geometry import protograph
+from sionna_scldpc.codes.code import Code
+from sionna_scldpc.kernels import machine as m
+
+_SMALLEST_CIRCULANT = 16
+_LARGEST_UNROLLED_DEGREE = 24
+
+
+class Graph(NamedTuple):
+    """The tables of `kernels.machine`, with `mirrored` for a sweep from the far end."""
+
+    rows: NDArray[np.int32]
+    edges: NDArray[np.int32]
+    columns: NDArray[np.int32]
+    links: NDArray[np.int32]
+    slots: int
+    degrees: tuple[int, ...]  # check degrees that are worth unrolling
+    max_degree: int  # of any row or column
+    max_column_degree: int
+    parallel_edges: bool  # some protograph check touches a variable twice
+
+
+def lanes_run_over_copies(code: Code) -> bool:
+    """Whether the code gets the circulant layout."""
+    return code.z >= _SMALLEST_CIRCULANT and code.circulants is not None
+
+
+def _table(*fields: Any) -> NDArray[np.int32]:
+    return np.stack(np.broadcast_arrays(*fields), axis=1).astype(np.int32)
+
+
+@lru_cache(maxsize=16)
+def build_graph(code: Code, circulant: bool, ring: int, column_slots: int, mirrored: bool = False) -> Graph:
+    """The graph of `code`. Positions `ring` apart share their slots, so a window's state does not grow with L.
+
+    The mirrored graph counts positions from the far end, and shares the slots and links of the plain one.
+    """
+    chain, z = code.chain, code.z
+    copies = 1 if circulant else z
+    per_check_position, per_position = chain.checks * copies, chain.variables * copies
+    num_rows, num_columns = (chain.length + chain.memory) * per_check_position, chain.length * per_position
+    if circulant:
+        assert code.circulants is not None
+        row, column, shift = code.circulants.T
+    else:
+        row, column = np.repeat(np.arange(code.m), np.diff(code.pcm.indptr)), code.pcm.indices.astype(np.int64)
+        shift = np.zeros_like(row)
+    degree, column_degree = np.bincount(row, minlength=num_rows), np.bincount(column, minlength=num_columns)
+    first_edge, first_link = np.cumsum(degree) - degree, np.cumsum(column_degree) - column_degree
+
+    position, within = np.divmod(np.arange(num_rows), per_check_position)
+    room = degree.reshape(-1, per_check_position).max(axis=0)
+    message = position % ring * room.sum() + (np.cumsum(room) - room)[within]
+    first_column_slot = min(ring, chain.length + chain.memory) * room.sum()
+    column_slot = first_column_slot + np.arange(num_columns) % (ring * per_position) * column_slots
+    slots = int(column_slot.max()) + column_slots
+    if slots >= 2**31:
+        raise ValueError(f"the code has {len(row):,} edges, too many for the decoder: use a shorter chain")
+
+    place = np.arange(len(row)) - first_edge[row]
+    by_column = np.argsort(column, kind="stable")
+    if mirrored:
+        row_order = np.arange(num_rows).reshape(-1, per_check_position)[::-1].ravel()
+        column_order = np.arange(num_columns).reshape(-1, per_position)[::-1].ravel()  # Its own inverse.
+    else:
+        row_order, column_order = np.arange(num_rows), np.arange(num_columns)
+    weight_slot = 0 if chain.is_block else _weight_slots(code, circulant, mirrored)
+    oldest = np.full(num_rows, num_columns)
+    np.minimum.at(oldest, row, column_order[column])
+
+    rows = _table(first_edge, degree, message, oldest, 0, np.arange(num_rows) % copies)[row_order]
+    rows[:, m.ROW_CHECK] = np.arange(num_rows) // copies
+    edges_of_degree = np.bincount(degree, degree, minlength=2)[: _LARGEST_UNROLLED_DEGREE + 1]
+    commonest = np.argsort(-edges_of_degree, kind="stable")[:4]
+    return Graph(
+        rows=rows,
+        edges=_table(column_slot[column], shift, column_order[column], weight_slot),
+        columns=_table(first_link, column_degree, column_slot, np.arange(num_columns))[column_order],
+        links=_table((message[row] + place)[by_column], -shift[by_column] % z),
+        slots=slots,
+        degrees=tuple(sorted(int(d) for d in commonest if d > 1 and edges_of_degree[d] > 0.005 * len(row))),
+        max_degree=int(max(degree.max(), column_degree.max(), 1)),
+        max_column_degree=int(column_degree.max()),
+        parallel_edges=len(np.unique(row // copies * num_columns + column)) < len(row),
+    )
+
+
+def _weight_slots(code: Code, circulant: bool, mirrored: bool) -> NDArray[np.int64]:
+    """Each edge's index on the third axis of a weight table."""
+    graph, z, pcm = protograph(code), code.z, code.pcm
+    slots, row = graph.edge_slots, np.repeat(np.arange(code.m), np.diff(pcm.indptr))
+    if mirrored:  # The newest position becomes the oldest.
+        mirrored_slot = np.empty_like(graph.slot)
+        mirrored_slot[np.lexsort((graph.lag, graph.check))] = graph.slot
+        slots = mirrored_slot[np.searchsorted(graph.check, row // z % code.chain.checks) + slots]
+    return slots[row % z == 0] if circulant else slots  # A block's first row has its edges in order of shift.

@@ -1,0 +1,256 @@
+"""An algorithm made ready for a code: graph, program, compiled operations and working memory."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sionna_scldpc._arguments import one_of
+from sionna_scldpc.algorithms.base import Algorithm
+from sionna_scldpc.algorithms.geometry import protograph
+from sionna_scldpc.algorithms.rules import FixedPointMinSum, SumProduct
+from sionna_scldpc.codes.code import Code
+from sionna_scldpc.decoding.graph import build_graph, lanes_run_over_copies
+from sionna_scldpc.decoding.program import build_program, outline, rule_table
+from sionna_scldpc.kernels import machine as m
+from sionna_scldpc.kernels import sweeps as kernel
+from sionna_scldpc.kernels.operations import compile_operations
+from sionna_scldpc.kernels.threads import for_ranges
+from sionna_scldpc.kernels.window_step import SHAPE, SOFT_BER_STOP, Workspace
+
+_VECTOR_BYTES = 64
+_REAL = {"single": "float32", "double": "float64"}
+_NO_CODEWORD = np.zeros((0, 0), np.uint8)
+
+
+class Memory(NamedTuple):
+    """A workspace, and the buffers that its registers point into."""
+
+    work: Workspace
+    state: NDArray[np.uint8]
+    scratch: NDArray[np.uint8]
+
+
+class Output(NamedTuple):
+    """What `Plan.run` fills."""
+
+    llr: NDArray[Any]
+    bits: NDArray[np.uint8]
+    counts: NDArray[np.int64]
+
+
+def _aligned(size: int) -> NDArray[np.uint8]:
+    buffer = np.zeros(size + _VECTOR_BYTES, np.uint8)
+    return buffer[-buffer.ctypes.data % _VECTOR_BYTES :][:size]
+
+
+class Plan:
+    """Everything that decoding needs besides the LLRs. One plan serves many threads.
+
+    Args:
+        target_size: Positions that each stage outputs.
+        circulant: Overrides the choice of layout, for tests and benchmarks.
+        ring: Overrides how many positions the state holds.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        algorithm: Algorithm,
+        precision: str = "single",
+        target_size: int = 1,
+        circulant: bool | None = None,
+        ring: int | None = None,
+    ) -> None:
+        algorithm.check(code)
+        self.code, self.parts = code, outline(code, algorithm, target_size)
+        self.real = np.dtype(_REAL[one_of("precision", precision, _REAL)])
+        self.window, chain = self.parts.windows[0], code.chain
+        window, rule = self.window, self.window.rule
+        self.circulant = circulant = lanes_run_over_copies(code) if circulant is None else circulant
+
+        two_sweeps, whole = self.parts.backward != kernel.FORWARD_ONLY, chain.length + chain.memory
+        ring = ring or (whole if two_sweeps else window.size + 2 * chain.memory + int(self.parts.sweeps[0]["shift"]))
+        layout = code, circulant, min(ring, whole), m.HEADER + 1 if circulant else m.DECISION + 1
+        self.graph = build_graph(*layout)
+        self.mirrored = build_graph(*layout, mirrored=True) if two_sweeps else self.graph
+
+        fixed = rule if isinstance(rule, FixedPointMinSum) else None
+        dtype = np.dtype(self.real if fixed is None else "int8" if fixed.total_bits <= 8 else "int16")
+        lanes = _VECTOR_BYTES // dtype.itemsize
+        lanes = min(lanes, 2 ** (code.z.bit_length() - 1)) if circulant else lanes
+        self.width, self.frames = (code.z, 1) if circulant else (lanes, lanes)
+        self.padded_width = -(-self.width // lanes) * lanes
+        self.slot_bytes = (self.padded_width + lanes * circulant) * dtype.itemsize
+        self.slot_bytes += _VECTOR_BYTES * (self.slot_bytes % 1024 == 0)  # Or all slots would share a few cache sets.
+
+        tables = [each.tables for each in self.parts.windows]
+        self.spec = m.Spec(
+            rule="sum-product" if isinstance(rule, SumProduct) else "min-sum",
+            dtype=dtype.name,
+            real=self.real.name,
+            lanes=lanes,
+            circulant=circulant,
+            in_place=window.schedule == "layered" and not self.graph.parallel_edges,
+            degrees=self.graph.degrees,
+            weight_axes=max(2, *(np.ndim(each.weights) for each in tables)),
+            damped=any(each.damping is not None for each in tables),
+            holds=window.decided != "active",
+            send_decisions=window.decided == "decision",
+            saturate=bool(fixed and (self.graph.max_column_degree + 1) * fixed.message_limit > fixed.total_limit),
+        )
+        self.table_shape = (
+            protograph(code).num_slots if self.spec.weight_axes > 2 else 1,
+            1 if self.spec.weight_axes < 4 else self.padded_width if circulant else code.z,
+        )
+        self.table = rule_table(code, self.parts, *self.table_shape, integers=True).astype(self.real)
+        self.program = build_program(code, self.parts, self._shape())
+        self.step = fixed.step if fixed else 1.0
+        self.message_limit = fixed.message_limit if fixed else window.llr_max
+        self._registers = self._fill_registers(fixed.total_limit if fixed else 0)
+        self._idle: list[Memory] = []
+
+    def _shape(self) -> NDArray[Any]:
+        chain, z, shape = self.code.chain, self.code.z, np.zeros(1, SHAPE)
+        copies = 1 if self.circulant else z
+        detects = (self.parts.sweeps["detector"] == kernel.PARITY_DETECTOR).any()
+        values = {
+            "length": chain.length,
+            "check_length": chain.length + chain.memory,
+            "memory": chain.memory,
+            "checks": chain.checks,
+            "rows": copies,
+            "columns": chain.variables * copies,
+            "bits": chain.variables * z,
+            "frames": self.frames,
+            "lanes": self.spec.lanes,
+            "layered": self.window.schedule == "layered",
+            "in_place": self.spec.in_place,
+            "active": not self.spec.holds,
+            "remember": detects or self.parts.backward != kernel.FORWARD_ONLY,
+        }
+        shape[0] = tuple(values[name] for name in SHAPE.names or ())
+        return shape
+
+    def _fill_registers(self, total_limit: int) -> NDArray[np.int64]:
+        registers = np.zeros(m.LOG, np.int64)
+        registers[[m.UPDATE_CODE, m.OTHER_CODE]] = [function.address for function in compile_operations(self.spec)]
+        for first, graph in ((m.ROWS, self.graph), (m.MIRRORED_ROWS, self.mirrored)):
+            registers[first : first + 3] = [table.ctypes.data for table in (graph.rows, graph.edges, graph.columns)]
+        registers[[m.LINKS, m.TABLE]] = self.graph.links.ctypes.data, self.table.ctypes.data
+        registers[[m.WIDTH, m.SLOT_BYTES, m.TABLE_CHECK_STEP]] = self.width, self.slot_bytes, not self.parts.whole_chain
+        registers[[m.TABLE_EDGES, m.TABLE_COPIES]] = self.table_shape
+        limits = self.message_limit, total_limit, self.window.llr_max, self.step
+        registers.view(np.float64)[[m.MESSAGE_LIMIT, m.TOTAL_LIMIT, m.LLR_MAX, m.STEP]] = limits
+        return registers
+
+    def new_memory(self, log_entries: int = 0) -> Memory:
+        """Working memory for one group of frames, with room to log that many operations."""
+        state = _aligned(self.graph.slots * self.slot_bytes)
+        scratch = _aligned(self.graph.max_degree * m.SCRATCH_VECTORS * _VECTOR_BYTES)
+        machine = np.concatenate([self._registers, np.zeros(log_entries * m.LOG_FIELDS, np.int64)])
+        machine[[m.STATE, m.SCRATCH]] = state.ctypes.data, scratch.ctypes.data
+        windows = self.program.windows
+        watched = int(windows["size"][windows["stop"] == SOFT_BER_STOP].max(initial=0))
+        soft_ber = (
+            np.zeros(watched, np.int64),
+            np.zeros((watched, self.frames), np.int64),
+            np.zeros((watched + 1, self.spec.lanes)),
+        )
+        return Memory(Workspace(machine, np.zeros((self.frames, 3), np.int64), *soft_ber), state, scratch)
+
+    @contextmanager
+    def _borrowed(self) -> Iterator[Memory]:
+        # Fresh pages would cost a single frame as much as decoding it.
+        try:
+            memory = self._idle.pop()
+        except IndexError:
+            memory = self.new_memory()
+        yield memory
+        self._idle.append(memory)
+
+    def job(
+        self,
+        llr: NDArray[Any],
+        codeword: NDArray[np.uint8] | None,
+        starts: NDArray[np.int64] | None,
+        stages: int | None,
+    ) -> tuple[kernel.Job, Output]:
+        """Allocate the output for C-contiguous `[frames, length]` LLRs. The caller keeps `llr` alive."""
+        assert llr.dtype == self.real and llr.flags.c_contiguous
+        if codeword is None and (self.parts.sweeps["detector"] == kernel.GENIE).any():
+            raise ValueError("detector='genie' needs the sent codeword: pass codeword=, or use detector='parity'")
+        chain, lead = self.code.chain, 0 if starts is None else self.code.chain.memory
+        allocate = np.empty if stages is None else np.zeros
+        output = Output(
+            allocate(llr.shape, self.real), allocate(llr.shape, np.uint8), np.empty((len(llr), 3), np.int64)
+        )
+        starts = np.zeros(len(llr), np.int64) if starts is None else np.ascontiguousarray(starts, np.int64)
+        stages = stages or (1 if self.parts.whole_chain else chain.length)
+        needed = lead + min(stages + self.window.size - 1, chain.length - int(starts.min(initial=chain.length)))
+        assert llr.shape[1] >= needed * chain.variables * self.code.z and starts.min(initial=0) >= 0
+        job = kernel.Job(
+            llr.ctypes.data,
+            output.llr.ctypes.data,
+            self.real.itemsize,
+            output.bits,
+            _NO_CODEWORD if codeword is None else codeword,
+            output.counts,
+            starts,
+            lead,
+            stages,
+            self.parts.backward,
+        )
+        return job, output
+
+    def run(
+        self,
+        llr: NDArray[Any],
+        *,
+        codeword: NDArray[np.uint8] | None = None,
+        starts: NDArray[np.int64] | None = None,
+        stages: int | None = None,
+        threads: int | None = None,
+    ) -> Output:
+        """Decode frames, or with `starts` pieces of frames.
+
+        A piece begins with the decided LLRs of the w positions before its first stage, and goes on with the channel
+        LLRs that its `stages` windows cover. Positions outside the chain are ignored.
+        """
+        job, output = self.job(llr, codeword, starts, stages)
+        if job.backward == kernel.FORWARD_ONLY or self.frames == 1:
+            self._work_through(job, llr, threads)
+            return output
+        # Frames that share a vector would all wait for the backward sweep of one: gather the failures first.
+        self._work_through(job._replace(backward=kernel.FIND_FAILURES), llr, threads)
+        failed = np.flatnonzero(output.counts[:, 2])
+        again = llr[failed]
+        job, second = self.job(again, None if codeword is None else codeword[failed], None, None)
+        self._work_through(job, again, threads)
+        for whole, part in zip(output, second, strict=True):
+            whole[failed] = part
+        return output
+
+    def _work_through(self, job: kernel.Job, llr: NDArray[Any], threads: int | None) -> None:
+        def work(start: int, stop: int) -> None:
+            with self._borrowed() as memory:
+                if kernel.decode_frames(memory.work, self.program, job, start, stop):
+                    refuse_nan(llr)
+
+        for_ranges(work, len(llr), threads=threads, grain=self.frames)
+
+
+def refuse_nan(llr: NDArray[Any]) -> None:
+    """Raise if `[frames, bits]` LLRs hold a NaN."""
+    if len(places := np.argwhere(np.isnan(llr))):
+        frame, bit = places[0]
+        raise ValueError(f"llr is NaN in frame {frame} at bit {bit}: check the demapper, or use 0 for an unknown bit")
+
+
+@lru_cache(maxsize=16)
+def plan_for(code: Code, algorithm: Algorithm, precision: str = "single", target_size: int = 1) -> Plan:
+    """The cached `Plan`."""
+    return Plan(code, algorithm, precision, target_size)

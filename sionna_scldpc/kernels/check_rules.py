@@ -1,0 +1,123 @@
+"""The arithmetic of a check: from the messages coming in on its edges to those going out, a vector at a time."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from llvmlite import ir
+
+from sionna_scldpc.kernels.emitter import Emitter, RowEdges
+from sionna_scldpc.kernels.lanes import FLOAT32, Value, Variable, element_of
+
+# Gives (weight, offset) for an edge; for None if the check has one pair for all its edges.
+Weights = Callable[[Any], tuple[Value, Value]]
+WEIGHT_FRACTION_BITS = 5
+
+
+def min_sum(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Iterator[tuple[Any, Value]]:
+    """Yield each edge with its outgoing message."""
+    least, second, parity = Variable(emitter.limit), Variable(emitter.limit), Variable(emitter.zero)
+    for edge in edges:
+        magnitude = abs(incoming[edge])
+        second.value = second.value.minimum(least.value.maximum(magnitude))
+        least.value = least.value.minimum(magnitude)
+        parity.value ^= incoming[edge]
+
+    def attenuated(magnitude: Value, edge: Any) -> Value:
+        weight, offset = weights(edge)
+        if emitter.fixed:
+            return _attenuate_integers(magnitude, weight, offset).minimum(emitter.limit)
+        return _with_sign(((magnitude - offset).maximum(0) * weight).minimum(emitter.limit), parity.value)
+
+    shared = emitter.spec.weight_axes == 2
+    low, high = (attenuated(x.value, None) if shared else x.value for x in (least, second))
+    for edge in edges:
+        message = high.where(abs(incoming[edge]).equals(least.value), low)
+        message = message if shared else attenuated(message, edge)
+        if emitter.fixed:
+            yield edge, (-message).where((parity.value ^ incoming[edge]) < 0, message)
+        else:
+            yield edge, _with_sign(message, incoming[edge])
+
+
+def _with_sign(value: Value, source: Value) -> Value:
+    """`value`, negated where `source` has its sign bit set."""
+    return value ^ (source & source.like(-0.0))
+
+
+def _attenuate_integers(magnitude: Value, weight: Value, bias: Value) -> Value:
+    """max(magnitude × weight + bias, 0) >> 5, in twice the width."""
+    narrow, lanes = element_of(magnitude.type), magnitude.type.count
+    wide, top = ir.IntType(2 * narrow.width), 2 ** (narrow.width - 1) - 1
+
+    def scaled(values: Value) -> Value:
+        return ((values * weight.to(wide) + bias.to(wide)).maximum(0) >> WEIGHT_FRACTION_BITS).minimum(top)
+
+    if isinstance(weight.type, ir.VectorType):
+        return scaled(magnitude.to(wide)).to(narrow)
+    pairs = magnitude.bitcast(ir.VectorType(wide, lanes // 2))  # Even and odd lanes apart: no shuffles.
+    return (scaled(pairs & top) | scaled(pairs >> narrow.width) << narrow.width).bitcast(magnitude.type)
+
+
+def sum_product(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Iterator[tuple[Any, Value]]:
+    """Yield each edge with its outgoing message.
+
+    With q = exp(−|LLR|), two messages combine to (q₁ + q₂) / (1 + q₁q₂). Kept as a fraction, that needs only sums
+    and products of positive numbers: nothing cancels at any LLR, and an input of 0 gives outputs of exactly 0.
+    """
+    zero, one, parity = emitter.zero, emitter.zero.like(1), Variable(emitter.zero)
+    odds, numerators, denominators = edges.array(), edges.array(), edges.array()
+
+    def include(numerator: Variable, denominator: Variable, factor: Value) -> None:
+        top = denominator.value.multiply_add(factor, numerator.value)
+        bottom = numerator.value.multiply_add(factor, denominator.value)
+        if not edges.unrolled:  # Each factor can double the fraction's terms.
+            shrink = one.where(bottom < 2.0**20, 2.0**-19)
+            top, bottom = top * shrink, bottom * shrink
+        numerator.value, denominator.value = top, bottom
+
+    numerator, denominator = Variable(zero), Variable(one)
+    for edge in edges:
+        odds[edge] = exp_negative(abs(incoming[edge]), emitter.limit)
+        parity.value ^= incoming[edge]
+    for edge in edges.backward():
+        numerators[edge], denominators[edge] = numerator.value, denominator.value
+        include(numerator, denominator, odds[edge])
+    numerator, denominator = Variable(zero), Variable(one)
+    for edge in edges:
+        top = numerator.value * denominators[edge] + denominator.value * numerators[edge]
+        bottom = denominator.value * denominators[edge] + numerator.value * numerators[edge]
+        magnitude = _log_ratio(bottom, top)
+        if not edges.unrolled:  # A check with one edge combines nothing, and is certain.
+            magnitude = magnitude.where(top > 0, emitter.limit)
+        include(numerator, denominator, odds[edge])
+        message = (magnitude * weights(edge)[0]).minimum(emitter.limit)
+        yield edge, _with_sign(message, parity.value ^ incoming[edge])
+
+
+def exp_negative(value: Value, limit: Value) -> Value:
+    """exp(−min(value, limit)) for values of 0 or more; never so small that it underflows."""
+    if element_of(value.type) != FLOAT32:
+        return (-value.minimum(limit.minimum(690))).call("exp")
+    value, rounder = value.minimum(limit.minimum(80)), 1.5 * 2**23  # Adding `rounder` rounds to an integer.
+    halvings = value.multiply_add(1 / math.log(2), rounder)
+    rest = value.multiply_add(-1 / math.log(2), halvings - rounder)
+    series = value.like(math.log(2) ** 6 / math.factorial(6))
+    for power in reversed(range(6)):
+        series = series.multiply_add(rest, math.log(2) ** power / math.factorial(power))
+    return (series.bits() - (halvings.bits() << 23)).bitcast(value.type)
+
+
+def _log_ratio(top: Value, bottom: Value) -> Value:
+    """log(top / bottom), with one division."""
+    if element_of(top.type) != FLOAT32:
+        return (top / bottom).call("log")
+    exponent = (top.bits() - bottom.bits() + 2**22) & -(2**23)
+    bottom = (bottom.bits() + exponent).bitcast(top.type)
+    ratio = (top - bottom) / (top + bottom)  # log = 2 atanh(ratio), and |ratio| ≤ 0.2
+    square = ratio * ratio
+    series = square.multiply_add(2 / 7, 2 / 5).multiply_add(square, 2 / 3).multiply_add(square, 2)
+    return series.multiply_add(ratio, exponent.to(FLOAT32) * (math.log(2) / 2**23))
+
+
+RULES = {"min-sum": min_sum, "sum-product": sum_product}

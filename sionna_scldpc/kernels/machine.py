@@ -1,0 +1,69 @@
+"""The contract between the message-passing driver and the vector operations.
+
+The decoder's state is an array of equal *slots*. A slot holds one value for each lane position of a node or an edge:
+
+* In the circulant layout a row is a protograph check, a column a protograph variable, and a slot has the z copies of
+  one frame. Its first vector is repeated after the z-th value, so that a rotated read never has to wrap mid-vector.
+* In the frame layout rows and columns are those of the matrix, and a slot is one vector with a frame in each lane.
+
+Every operation is `perform(machine, operation, start, stop, first, second, mask)` on the rows or columns
+`start:stop`. `machine` is an int64 array of the registers below. Bit f of `mask` selects frame f of the group.
+Inside the kernels an LLR is log p(0)/p(1); LOAD and EMIT flip the sign.
+"""
+
+from typing import NamedTuple
+
+
+class Spec(NamedTuple):
+    """Everything that the operations are compiled for."""
+
+    rule: str  # "min-sum" or "sum-product"
+    dtype: str  # of messages: "float32", "float64", "int16" or "int8"
+    real: str  # of input, output and tables: "float32" or "float64"
+    lanes: int
+    circulant: bool
+    in_place: bool  # layered updates that write the totals themselves
+    degrees: tuple[int, ...] = ()  # check degrees that get unrolled code
+    weight_axes: int = 2  # 2: by check, 3: by protograph edge, 4: by edge
+    damped: bool = False
+    holds: bool = False  # decided variables take no more messages
+    send_decisions: bool = False  # a decided variable sends its total, without subtracting the check's message
+    saturate: bool = False  # integer totals can overflow
+
+
+# Operations, with the meaning of `first` and `second`.
+UPDATE = 0  # rows; table entry of protograph check 0; first column that is not held
+LOAD = 1  # columns: read the channel values; returns whether one was NaN
+RESTART = 2  # columns: zero their messages, total = channel
+REFRESH = 3  # columns: total = channel + messages
+REFRESH_NEIGHBOURS = 4  # rows: REFRESH their columns; unused; first column that is not held
+EMIT = 5  # columns: write LLRs and bits; flags
+SYNDROME = 6  # rows: returns the mask of frames with an unsatisfied check; TOTAL or DECISION
+SOFT_BER = 7  # columns: sum 1 / (1 + exp|LLR|) for each frame; address of the sums
+RECORD = 8  # rows: copy what UPDATE is about to read; address of the tape; first column that is not held
+MIRROR = 9  # swap the graph for its mirror image; done by the driver itself
+
+REMEMBER, COMBINE = 1, 2  # EMIT: keep the total as DECISION; add the remembered sweep's extrinsic LLR
+
+# A column's slots. An in-place circulant update alternates between TOTAL and SPARE, and writes the totals in the order
+# of its own checks; HEADER says which of the two is current, and by how much it is rotated.
+CHANNEL, TOTAL, DECISION, SPARE, HEADER = range(5)
+
+# Fields of the int32 graph tables.
+ROW_EDGE, ROW_DEGREE, ROW_MESSAGE, ROW_OLDEST, ROW_CHECK, ROW_COPY, ROW_FIELDS = range(7)
+EDGE_SLOT, EDGE_SHIFT, EDGE_COLUMN, EDGE_WEIGHT, EDGE_FIELDS = range(5)
+COLUMN_LINK, COLUMN_DEGREE, COLUMN_SLOT, COLUMN_PLACE, COLUMN_FIELDS = range(5)
+LINK_MESSAGE, LINK_SHIFT, LINK_FIELDS = range(3)
+
+# The rule table is [entry, edge, field, copy].
+WEIGHT, OFFSET, DAMPING, RULE_FIELDS = range(4)
+
+# Registers. The first are addresses.
+UPDATE_CODE, OTHER_CODE, STATE, SCRATCH, TABLE, INPUT, OUTPUT, BITS, LINKS = range(9)
+ROWS, EDGES, COLUMNS, MIRRORED_ROWS, MIRRORED_EDGES, MIRRORED_COLUMNS = range(9, 15)
+WIDTH, SLOT_BYTES, FRAME_LENGTH, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(15, 21)
+MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(21, 25)  # These four hold the bits of a float64.
+LOG_LENGTH, LOG = 25, 26  # Whatever room the array has from LOG on takes a record of the operations performed.
+LOG_FIELDS = 6
+
+SCRATCH_VECTORS = 16  # for each edge of a row whose degree is not unrolled

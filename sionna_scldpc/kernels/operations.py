@@ -1,0 +1,108 @@
+"""Compile the operations of `machine.py` for one `Spec`, and call them from Numba code."""
+
+import hashlib
+import threading
+from functools import cache
+from typing import Any
+
+from llvmlite import ir
+from numba import cfunc, types
+from numba.extending import intrinsic
+
+from sionna_scldpc.kernels import column_operations, row_operations
+from sionna_scldpc.kernels import machine as m
+from sionna_scldpc.kernels.compiling import kernel, source_digest
+from sionna_scldpc.kernels.emitter import Emitter
+from sionna_scldpc.kernels.lanes import INT64, Value, Variable, when
+
+_SOURCES = ("lanes", "machine", "emitter", "check_rules", "row_operations", "column_operations")
+_SIGNATURE = types.int64(*[types.int64] * 7)
+_SPECS: dict[str, tuple[m.Spec, bool]] = {}  # Numba hands a string constant to an intrinsic, but not a tuple.
+_COMPILING = threading.Lock()
+
+
+def _emit_function(builder: ir.IRBuilder, spec: m.Spec, updates: bool, arguments: list[ir.Value]) -> ir.Value:
+    address, operation, start, stop, first, second, mask = (Value(builder, raw) for raw in arguments)
+    emitter = Emitter(builder, spec, address, mask)
+    result = Variable(emitter.number(0))
+    if updates:
+        row_operations.update(emitter, start, stop, first, second)
+        return result.value.raw
+    bodies = {
+        m.LOAD: lambda: column_operations.load(emitter, start, stop, result),
+        m.RESTART: lambda: column_operations.restart(emitter, start, stop),
+        m.EMIT: lambda: column_operations.emit(emitter, start, stop, first),
+        m.SOFT_BER: lambda: column_operations.soft_ber(emitter, start, stop, first),
+        m.SYNDROME: lambda: row_operations.syndrome(emitter, start, stop, first, result),
+        m.RECORD: lambda: row_operations.record(emitter, start, stop, first, second),
+    }
+    if not spec.in_place:
+        bodies[m.REFRESH] = lambda: column_operations.refresh(emitter, start, stop)
+        bodies[m.REFRESH_NEIGHBOURS] = lambda: column_operations.refresh_neighbours(emitter, start, stop, second)
+    for number, body in bodies.items():
+        with when(operation.equals(number)):
+            body()
+    return result.value.raw
+
+
+@intrinsic(prefer_literal=True)
+def _body(_: Any, name: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir.Value:
+        unpacked = [builder.extract_value(values[1], index) for index in range(7)]
+        return _emit_function(builder, *_SPECS[name.literal_value], unpacked)
+
+    return types.int64(name, arguments), emit
+
+
+@cache
+def _compiled(spec: m.Spec, updates: bool) -> Any:
+    name = hashlib.sha256(repr((spec, updates, source_digest(*_SOURCES))).encode()).hexdigest()[:16]
+    _SPECS[name] = spec, updates
+
+    def operate(machine: int, operation: int, start: int, stop: int, first: int, second: int, mask: int) -> int:
+        return _body(name, (machine, operation, start, stop, first, second, mask))
+
+    # A cache index of its own: processes that add different entries to one index can mix up the files.
+    operate.__qualname__ = f"operate_{name}"
+    return cfunc(_SIGNATURE, cache=True, error_model="numpy")(operate)
+
+
+def compile_operations(spec: m.Spec) -> tuple[Any, Any]:
+    """The C functions for UPDATE and for the other operations. The second serves every rule and degree."""
+    others = spec._replace(rule="", degrees=(), weight_axes=2, damped=False, holds=False)
+    with _COMPILING:
+        return _compiled(spec, True), _compiled(others, False)
+
+
+@intrinsic
+def _call(_: Any, function: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir.Value:
+        pointer = builder.inttoptr(values[0], ir.FunctionType(INT64, [INT64] * 7).as_pointer())
+        return builder.call(pointer, [builder.extract_value(values[1], index) for index in range(7)])
+
+    return types.int64(types.int64, types.UniTuple(types.int64, 7)), emit
+
+
+@kernel("machine", _nrt=False)
+def _perform(machine: Any, operation: int, start: int, stop: int, first: int, second: int, mask: int) -> int:
+    if len(machine) > m.LOG and operation != m.SYNDROME and operation != m.SOFT_BER:
+        place = m.LOG + machine[m.LOG_LENGTH] * m.LOG_FIELDS
+        machine[m.LOG_LENGTH] += 1  # It counts on past the end, which tells the caller how much room is needed.
+        if place + m.LOG_FIELDS <= len(machine):
+            for field, value in enumerate((operation, start, stop, first, second, mask)):
+                machine[place + field] = value
+    if operation == m.MIRROR:
+        for register in range(m.ROWS, m.MIRRORED_ROWS):
+            other = register + m.MIRRORED_ROWS - m.ROWS
+            machine[register], machine[other] = machine[other], machine[register]
+        return 0
+    function = machine[m.UPDATE_CODE if operation == m.UPDATE else m.OTHER_CODE]
+    return _call(function, (types.int64(machine.ctypes.data), operation, start, stop, first, second, mask))
+
+
+@kernel("machine", _nrt=False, inline="always")
+def perform(machine: Any, operation: int, start: int, stop: int, first: int, second: int, mask: int) -> int:
+    """Run one operation, and log it if the machine has room for a log."""
+    # Without the casts, Numba would compile the callee again for each constant argument.
+    word = types.int64
+    return _perform(machine, word(operation), word(start), word(stop), word(first), word(second), word(mask))

@@ -1,0 +1,85 @@
+"""The compiled backward pass against finite differences."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import sionna_scldpc as sc
+from sionna_scldpc.decoding.gradients import gradients
+from sionna_scldpc.kernels import adjoint
+from tests.cases import NAMES, algorithms, noisy_frames, random_tables, small_code, window
+
+CASES = [("circulant", name) for name in NAMES if name not in ("reset-stop", "longer-than-chain", "reset-active")]
+CASES += [("permutation", name) for name in ("layered-sum-product", "by-edge", "adaptive", "turbo", "shift")]
+CASES += [("parallel", "turbo"), ("two-checks", "neural")]
+STEP = 1e-7
+
+
+def problem(code):
+    _, llr = noisy_frames(code, 3)
+    return llr, np.random.default_rng(1).normal(size=llr.shape)
+
+
+def loss(code, algorithm, llr, upstream):
+    return (sc.decode(code, algorithm, llr, precision="double").llr * upstream).sum()
+
+
+@pytest.mark.parametrize(("code", "name"), CASES)
+def test_finite_differences(code, name, monkeypatch):
+    monkeypatch.setattr(adjoint, "_LEAST_TAPE_BYTES", 1)  # Many segments.
+    code, rng = small_code(code), np.random.default_rng(2)
+    algorithm, (llr, upstream) = algorithms(code)[name], problem(code)
+    result = gradients(code, algorithm, llr, upstream, precision="double")
+
+    direction = rng.normal(size=llr.shape)
+    up, down = (loss(code, algorithm, llr + step * direction, upstream) for step in (STEP, -STEP))
+    assert (result.llr * direction).sum() == pytest.approx((up - down) / (2 * STEP), rel=1e-4)
+
+    for table in ("weights", "offsets", "damping") if isinstance(algorithm, sc.Window) else ():
+        values = getattr(algorithm.tables, table)
+        assert (values is None) == (getattr(result, table) is None)
+        if values is not None:
+            direction = rng.normal(size=values.shape)
+            moved = (algorithm.with_tables(**{table: values + step * direction}) for step in (STEP, -STEP))
+            up, down = (loss(code, each, llr, upstream) for each in moved)
+            assert (getattr(result, table) * direction).sum() == pytest.approx((up - down) / (2 * STEP), rel=1e-4)
+
+
+@pytest.mark.parametrize("rule", [sc.MinSum(), sc.SumProduct(), sc.FixedPointMinSum()])
+@pytest.mark.parametrize("llr_max", [20, 1e6])
+def test_extreme_llrs_give_finite_outputs_and_gradients(rule, llr_max):
+    code = small_code()
+    llr = np.random.default_rng(0).choice([0, 1e6, -1e6, np.inf, -np.inf, 1.5], (4, code.n))
+    llr[0] = 0
+    algorithm = window(rule=rule, llr_max=llr_max, tables=random_tables(code))
+    result = gradients(code, algorithm, llr, np.ones_like(llr))
+    assert np.isfinite(sc.decode(code, algorithm, llr).llr).all()
+    assert np.isfinite(result.llr).all() and np.isfinite(result.weights).all()
+
+
+def test_fine_fixed_point_has_the_gradient_of_floats():
+    code = small_code()
+    llr, upstream = problem(code)
+    tables = sc.Tables(weights=np.full((3, 4), 0.75))
+    exact = gradients(code, window(tables=tables), llr, upstream)
+    fixed = gradients(code, window(rule=sc.FixedPointMinSum(message_bits=14, step=0.003), tables=tables), llr, upstream)
+    assert np.corrcoef(exact.weights.ravel(), fixed.weights.ravel())[0, 1] > 0.99
+    assert np.abs(fixed.weights).sum() == pytest.approx(np.abs(exact.weights).sum(), rel=0.1)
+
+
+def test_sums_do_not_depend_on_threads():
+    code = small_code()
+    _, llr = noisy_frames(code, 23)
+    one, three = (gradients(code, algorithms(code)["neural"], llr, llr, threads=count) for count in (1, 3))
+    np.testing.assert_array_equal(one.weights, three.weights)
+
+
+def test_memory_is_far_below_a_full_tape(reference_code):
+    algorithm, (_, llr) = sc.load_preset("wd"), noisy_frames(reference_code, 1)
+    gradients(reference_code, algorithm, llr, llr)
+    tracemalloc.start()
+    gradients(reference_code, algorithm, llr, llr)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.25 * (100 * 84 * 600 * 2 * 4)
