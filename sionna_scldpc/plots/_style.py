@@ -13,6 +13,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from sionna_scldpc._files import PathLike, atomic_path
 
@@ -26,7 +27,7 @@ _STYLE: Any = {
     "axes.titlesize": 9,
     "axes.linewidth": 0.7,
     "axes.axisbelow": True,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "grid.color": "0.85",
     "grid.linewidth": 0.5,
     "legend.fontsize": 8,
@@ -74,12 +75,18 @@ def literal(text: str) -> str:
     return "\u200b" + escaped if escaped.startswith("_") else escaped
 
 
+def picture_format(path: PathLike) -> str:
+    """The suffix of `path`, if `finish` can write that format."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise ValueError(f"path={str(path)!r} has no known picture format: end it in {', '.join(_SUFFIXES)}")
+    return suffix
+
+
 def finish(figure: Figure, path: PathLike | None = None) -> Figure:
     """Save `figure` atomically if there is a `path`, in the format of its suffix, and return it."""
     if path is not None:
-        suffix = Path(path).suffix.lower()
-        if suffix not in _SUFFIXES:
-            raise ValueError(f"path={str(path)!r} has no known picture format: end it in {', '.join(_SUFFIXES)}")
+        suffix = picture_format(path)
         undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(suffix)  # Equal plots, equal files.
         with paper_style(), atomic_path(path) as temporary:
             figure.savefig(temporary, dpi=200, metadata=undated)
