@@ -85,8 +85,9 @@ def _normals(out: Any, key: Any, frames: Any, mean: Any, std: Any) -> None:
             write_normals(out, row * out.shape[1] + block * BLOCK, key, frames[row], block, mean, std)
         if rest:
             write_normals(last, 0, key, frames[row], whole, mean, std)
+            target = out[row, whole * BLOCK :]
             for index in range(rest):
-                out[row, whole * BLOCK + index] = last[index]
+                target[index] = last[index]
 
 
 @kernel("philox")
@@ -123,10 +124,10 @@ def _choices(out: Any, key: Any, frames: Any, limit: int, hit: Any, miss: Any) -
 
 @kernel("philox")
 def _bits(out: Any, key: Any, frames: Any) -> None:
-    # Each block of 64 words is 256 bytes, and each of their 8 bit planes fills 256 entries.
-    length, span = out.shape[1], 4 * BLOCK
+    # Each 64 words are 256 bytes, and each of their 8 bit planes fills 256 entries.
+    length, span = out.shape[1], 256
     for row in range(len(frames)):
-        source = _row_of_words(-(-length // (8 * span)) * BLOCK, key, frames[row]).view(np.uint8)
+        source = _row_of_words(-(-length // (8 * span)) * span // 4, key, frames[row]).view(np.uint8)
         for piece in range(-(-length // span)):
             plane, target = source[piece // 8 * span :], out[row, piece * span : (piece + 1) * span]
             mask = np.uint8(1 << piece % 8)

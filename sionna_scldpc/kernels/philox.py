@@ -1,4 +1,4 @@
-"""Philox4x32-10 and the Box-Muller transform as LLVM vector code, 64 numbers at a time.
+"""Philox4x32-10 and the Box-Muller transform as LLVM vector code, 256 numbers at a time.
 
 Philox is the counter-based generator of Salmon, Moraes, Dror and Shaw (2011). Number 64·b + 16·j + i of a frame comes
 from word j of the counter (16·b + i, 0, frame low, frame high). Only integer operations and correctly rounded float
@@ -7,6 +7,7 @@ operations are used, none of them fused, so every processor gives the same bits.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-_LANES = 16
+_GROUP = 16
+_LANES = 4 * _GROUP  # Four groups side by side hide the latency of the rounds; the order of the numbers is the same.
 BLOCK = 4 * _LANES
 _LONGS, _WORDS, _FLOATS = (ir.VectorType(kind, _LANES) for kind in (ir.IntType(64), ir.IntType(32), ir.FloatType()))
 _LOW = 0xFFFFFFFF
@@ -97,16 +99,17 @@ def _box_muller(b: Any, first: Any, second: Any) -> list[Any]:
 
 
 def _block_writer(transform: Callable[..., list[Any]]) -> Any:
-    """An intrinsic that writes `transform(builder, words, shift, scale)` to 64 entries of `out` from `offset` on."""
+    """An intrinsic that writes `transform(builder, words, shift, scale)` to 256 entries of `out` from `offset` on."""
 
     @intrinsic
     def write(_: Any, out: Any, offset: Any, key: Any, frame: Any, block: Any, shift: Any, scale: Any) -> Any:
         def emit(context: Any, b: Any, signature: Any, args: Any) -> None:
             data = b.gep(context.make_array(out)(context, b, args[0]).data, [args[1]])
             vectors = transform(b, _philox(b, *args[2:5]), *(_splat(b, _FLOATS, scalar) for scalar in args[5:]))
-            for index, vector in enumerate(vectors):
-                address = b.gep(data, [ir.IntType(32)(index * _LANES)])
-                b.store(vector, b.bitcast(address, vector.type.as_pointer()), align=4)
+            for index, (start, vector) in enumerate(product(range(0, _LANES, _GROUP), vectors)):
+                lanes = ir.VectorType(ir.IntType(32), _GROUP)(list(range(start, start + _GROUP)))
+                group, address = b.shuffle_vector(vector, vector, lanes), b.gep(data, [ir.IntType(32)(index * _GROUP)])
+                b.store(group, b.bitcast(address, group.type.as_pointer()), align=4)
 
         return types.none(out, types.intp, types.uint64, types.int64, types.int64, types.float32, types.float32), emit
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 
 from sionna_scldpc._arguments import one_of
 from sionna_scldpc._files import PathLike
@@ -17,7 +18,8 @@ from sionna_scldpc.simulation.rows import Task
 
 _AXES = {"ebno_db": "$E_b/N_0$ (dB)", "esno_db": "$E_s/N_0$ (dB)"}
 _PROBABILITIES = {"bec": "Erasure probability", "bsc": "Crossover probability"}
-_BOUND: dict[str, Any] = {"marker": r"$\downarrow$", "markersize": 8, "linestyle": "none"}
+_ARROW = Path([(-2, 0), (2, 0), (0, 0), (0, -5), (-1.3, -3.2), (0, -5), (1.3, -3.2)], [1, 2, 1, 2, 1, 2, 2])
+_BOUND: dict[str, Any] = {"marker": _ARROW, "markersize": 16, "markerfacecolor": "none", "linestyle": "none"}
 
 
 def plot_curves(
@@ -28,7 +30,7 @@ def plot_curves(
     title: str | None = None,
     path: PathLike | None = None,
 ) -> Figure:
-    """One panel a metric, one curve a label. An arrow marks the upper bound of a point without errors.
+    """One panel a metric, one curve a label. An arrow hangs from the upper bound of a point without errors.
 
     Args:
         results: From `simulate` or `load_results`.
@@ -83,7 +85,7 @@ def _draw(axes: Axes, results: Results, metric: str, confidence: float) -> bool:
         seen = ~clean & ~np.isnan(rate)
         bars = [rate[seen] - low[seen], high[seen] - rate[seen]]
         axes.errorbar(x[seen], rate[seen], bars, capsize=2, elinewidth=0.7, markeredgewidth=0.7, **style)
-        axes.plot(x[clean], high[clean], color=style["color"], markeredgewidth=0.3, **_BOUND)
+        axes.plot(x[clean], high[clean], color=style["color"], **_BOUND)
         defined, bounded = defined or (seen | clean).any(), bounded or clean.any()
     if not defined:
         raise ValueError(f"metric={metric!r} is not defined at any of these points: use 'fer', 'bler' or 'ber'")
