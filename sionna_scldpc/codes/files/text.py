@@ -67,7 +67,7 @@ def _is_title(cells: list[str]) -> bool:
     numeric = [word == "-" or bool(_NUMBER.fullmatch(word)) for word in words]
     if not any(character.isalpha() for word in words for character in word):
         return not any(map(str.isdigit, "".join(words))) and not all(word == "-" for word in words)  # A rule: ----
-    return 2 * sum(numeric) <= len(words) or (not numeric[0] and len(words[0]) > 3 and len(words) <= 4)
+    return 2 * sum(numeric) <= len(words) or (words[0][0].isalpha() and len(words[0]) > 3 and len(words) <= 4)
 
 
 def _integers(where: str, cells: list[str]) -> list[int]:

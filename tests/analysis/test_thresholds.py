@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import sionna_scldpc as sc
+from sionna_scldpc.analysis.evolution import decoding_wave
+from sionna_scldpc.analysis.reliability import scale_of
+from sionna_scldpc.analysis.thresholds import threshold_report
+
+
+def esno_db(sigma):
+    return -10 * np.log10(2 * sigma**2)
+
+
+def plain_decodes(ensemble, erasure, length, window):
+    """Textbook density evolution on the erasure channel: one probability an edge, flooding."""
+    base, (_, checks, width) = ensemble.base_matrix(length), ensemble.components.shape
+    rows, columns = (np.repeat(index, base[base > 0]) for index in np.nonzero(base))
+    channel = np.where(np.isin(np.arange(base.shape[1]) % width, ensemble.punctured), 1.0, erasure)
+    others = ~np.eye(len(rows), dtype=bool)
+    at_variable, at_check = others & (columns[:, None] == columns), others & (rows[:, None] == rows)
+    from_check = np.ones(len(rows))
+    for position in range(length):
+        active = np.full(len(rows), True) if window is None else np.isin(rows // checks - position, range(window))
+        for _ in range(5000):
+            to_check = channel[columns] * np.where(at_variable, from_check, 1).prod(axis=1)
+            last, from_check = from_check, np.where(active, 1 - np.where(at_check, 1 - to_check, 1).prod(1), from_check)
+            if np.allclose(last, from_check, rtol=1e-6, atol=1e-12):
+                break
+        for variable in range(position * width, (position + 1) * width):
+            if channel[variable] * from_check[columns == variable].prod() > 1e-6:
+                return False
+    return True
+
+
+@pytest.mark.parametrize(
+    ("degree", "uncoupled", "coupled", "sigma"),
+    [(3, 0.4294, 0.4881, 0.8809), (4, 0.3834, 0.4977, 0.8376), (5, 0.3416, 0.4994, 0.7936)],
+)
+def test_published_thresholds_of_regular_ensembles(degree, uncoupled, coupled, sigma):
+    block = sc.Ensemble([[[degree, degree]]])
+    assert sc.threshold(block, channel="bec") == pytest.approx(uncoupled, abs=2e-4)
+    assert sc.threshold(block, channel="awgn") == pytest.approx(esno_db(sigma), abs=0.02)
+    assert sc.threshold(sc.Ensemble.regular(degree, 2 * degree), channel="bec") == pytest.approx(coupled, abs=2e-4)
+
+
+@pytest.mark.parametrize(("length", "published"), [(4, 0.635), (6, 0.557), (10, 0.505), (20, 0.488)])
+def test_published_thresholds_of_short_chains(length, published):
+    assert sc.threshold(sc.Ensemble.regular(3, 6), channel="bec", length=length) == pytest.approx(published, abs=6e-4)
+
+
+def test_published_gaussian_threshold_of_a_long_chain():
+    assert sc.threshold(sc.Ensemble.regular(3, 6), channel="awgn") == pytest.approx(esno_db(0.948), abs=0.01)
+
+
+@pytest.mark.parametrize(("window", "published"), [(4, 0.4844), (8, 0.4856)])
+def test_published_window_thresholds(window, published):
+    ensemble = sc.Ensemble([[2, 2], [1, 1]])
+    assert sc.threshold(ensemble, channel="bec", window=window) == pytest.approx(published, abs=2e-4)
+
+
+@pytest.mark.parametrize("memory", [1, 2])
+def test_reversing_closes_the_window_gap(memory):
+    ensemble = sc.Ensemble([[5 - memory] * 2] + [[1, 1]] * memory)
+    report = threshold_report(ensemble, channel="awgn", length=50, window=20)
+    assert report.windowed > report.whole_chain + 0.4
+    assert report.windowed == pytest.approx(report.left, abs=0.01)
+    assert report.reversed_windowed == pytest.approx(report.whole_chain, abs=0.01)
+    assert report.right == pytest.approx(report.whole_chain, abs=0.01)
+    assert report.advice.startswith("Reverse")
+    assert threshold_report(ensemble.reversed(), channel="bec", length=20).advice is None
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 999), st.sampled_from([None, 3, 4]), st.booleans())
+def test_agrees_with_plain_density_evolution(seed, window, punctured):
+    components = np.random.default_rng(seed).integers(0, 2, (2, 2, 4))
+    components[0] += [[0, 1, 1, 1], [1, 1, 1, 1]]
+    components[:, 0, 0] = [1, 0]  # A check that can recover variable 0 from sent bits alone.
+    ensemble = sc.Ensemble(components, punctured=[0] * punctured)
+    limit = sc.threshold(ensemble, channel="bec", length=4, window=window)
+    assert plain_decodes(ensemble, limit - 1e-3, 4, window)
+    assert not plain_decodes(ensemble, limit + 1e-3, 4, window)
+
+
+def test_the_gaussian_scale_has_the_capacity_of_bpsk():
+    scale, half = scale_of("awgn"), 10 ** (0.187 / 10) / 2  # Rate 1/2 needs Eb/N0 = 0.187 dB.
+    assert scale.doubt(half) == pytest.approx(0.5, abs=1e-4)
+    snr = np.geomspace(1e-6, 15, 50)
+    assert scale.doubt(scale.dual(snr)) == pytest.approx(1 - scale.doubt(snr), rel=1e-3)
+
+
+@pytest.mark.parametrize(("channel", "step"), [("bec", -0.004), ("awgn", 0.04)])
+def test_the_wave_crosses_the_chain_only_within_the_threshold(channel, step):
+    ensemble = sc.Ensemble([[[1, 1, 1, 0], [0, 1, 1, 1]], [[1, 0, 0, 2], [1, 2, 2, 0]]], punctured=[1])
+    limit = sc.threshold(ensemble, channel=channel, length=30)
+    assert decoding_wave(ensemble, limit + step, channel=channel, length=30)[-1].max() < 1e-6
+    assert decoding_wave(ensemble, limit - step, channel=channel, length=30)[-1].max() > 0.01
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"window": 2}, "use 3 or more"),
+        ({"channel": "bsc"}, "bsc"),
+        ({"length": 0}, "length"),
+        ({"target": 0}, "target"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        sc.threshold(sc.Ensemble.regular(3, 6), **({"channel": "bec"} | options))
+
+
+def test_a_punctured_stopping_set_has_no_threshold():
+    with pytest.raises(ValueError, match="not recovered"):
+        sc.threshold(sc.Ensemble([[[3, 3]]], punctured=[0]), channel="bec")
