@@ -19,9 +19,17 @@ if TYPE_CHECKING:
 
 
 def lift(
-    ensemble: Ensemble, *, z: int, length: int, seed: int, girth: int | None, kind: str, period: int | str | None
+    ensemble: Ensemble,
+    *,
+    z: int,
+    length: int,
+    seed: int,
+    girth: int | None,
+    kind: str,
+    period: int | str | None,
+    warn: bool = True,
 ) -> Code:
-    """See `Ensemble.lift`."""
+    """See `Ensemble.lift`. Without `warn`, the caller must report 4-cycles."""
     z, length, seed = integer("z", z), integer("length", length), integer("seed", seed, 0)
     kind = one_of("kind", kind, ("circulant", "permutation"))
     if isinstance(period, str):
@@ -39,20 +47,21 @@ def lift(
     # A periodic search never sees the length, so that codes of different lengths share their lifting.
     graph, positions = Protograph(components), period or length
     search = Search(graph, z=z, positions=positions, periodic=period is not None, seed=seed, girth=target)
-    patience = min(max(1000 // search.count, 4), 30) * (1 if girth is None else 10)
     reached = 0
     if kind == "permutation":
-        tables, reached = search.permutations(target, max(patience, 12))
-    if reached < 4:  # Also where z is so small that swaps could not part parallel edges.
-        shifts, reached = search.shifts(target, patience)
-        if reached < 6 and (period is None or period % len(components) == 0):
+        tables, reached = search.permutations(target, 4 if girth is None else 20)
+    if reached < min(target, 6):  # At a very small z, circulants are the permutations most likely to avoid 4-cycles.
+        patience = min(max(1000 // search.count, 4), 30) * (1 if girth is None else 10)
+        shifts, circulant_girth = search.shifts(target, patience)
+        if circulant_girth < 6 and (period is None or period % len(components) == 0):
             algebraic = array_shifts(graph, components, z, positions)
             if algebraic is not None:
-                shifts, reached = algebraic, 6
-        tables = (np.arange(z) + shifts[:, None]) % z
+                shifts, circulant_girth = algebraic, 6
+        if circulant_girth > reached:
+            tables, reached = (np.arange(z) + shifts[:, None]) % z, circulant_girth
     code = _assemble(ensemble, graph, tables.reshape(positions, graph.size, z), length)
 
-    if girth is None and reached < 6 and code.girth < 6:
+    if warn and girth is None and reached < 6 and code.girth < 6:
         message = f"the lifting with z={z} has 4-cycles, which hurt decoding: use a larger z, or girth=4 to accept them"
         warnings.warn(message, stacklevel=3)
     if girth is not None and reached < target and code.girth < target:

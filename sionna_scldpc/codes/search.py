@@ -12,6 +12,8 @@ import numpy as np
 
 from sionna_scldpc.codes.walks import Indices, Protograph
 
+_PARTNERS = 64  # Swaps tried for one entry of a permutation.
+
 
 class Search:
     """Lifts the edges of `positions` positions, which repeat for ever if `periodic` and are the whole chain if not."""
@@ -53,12 +55,28 @@ class Search:
         """
         tables = np.stack([np.argsort(self._random(self.z), kind="stable") for _ in range(self.count)])
         inverses = np.argsort(tables, axis=1, kind="stable")
-        for longest in range(2, min(girth - 2, max(self._walks)) + 1, 2):
-            if not any(self._sweep_permutations(tables, inverses, longest) for _ in range(patience)):
-                # Swaps never add shorter cycles along walks that pass the edge once, but may along others.
-                clean = (length for length in range(longest - 2, 0, -2) if self._is_clean(tables, inverses, length))
-                return tables, next(clean, 0) + 2
-        return tables, min(girth, max(self._walks) + 2)
+        reached = 2
+        while reached < girth and reached in self._walks:
+            # Many walks an edge leave no swap that is good for both of its entries.
+            hopeless = reached > 4 and max(map(len, self._walks[reached])) > 2 * self.z
+            before = tables.copy()
+            if hopeless or not self._repair(tables, inverses, reached, patience):
+                return before, reached
+            reached += 2
+        return tables, reached
+
+    def _repair(self, tables: Indices, inverses: Indices, longest: int, patience: int) -> bool:
+        """Whether sweeps removed every cycle up to that length. They end after `patience` without clear progress."""
+        fewest, stalled = None, 0
+        while stalled < patience:
+            swaps = self._sweep_permutations(tables, inverses, longest)
+            if not swaps:
+                return True
+            if fewest is None or 10 * swaps < 9 * fewest:
+                fewest, stalled = swaps, 0
+            else:
+                stalled += 1
+        return False
 
     def _random(self, count: int) -> Indices:
         self._draws += 1
@@ -109,21 +127,14 @@ class Search:
             closing.append(nodes)
         return closing
 
-    def _is_clean(self, tables: Indices, inverses: Indices, longest: int) -> bool:
-        return not any(
-            (nodes == tables[edge]).any()
-            for edge in range(self.count)
-            for nodes in self._closing(tables, inverses, edge, longest)
-        )
-
-    def _sweep_permutations(self, tables: Indices, inverses: Indices, longest: int) -> bool:
-        """Swap each entry that lies on a cycle with its best partner. True if there was none."""
-        clean = True
+    def _sweep_permutations(self, tables: Indices, inverses: Indices, longest: int) -> int:
+        """Swap each entry that lies on a cycle with its best partner, and return how many there were."""
+        swaps = 0
         for edge, table in enumerate(tables):
             closing = self._closing(tables, inverses, edge, longest)
             for check in np.flatnonzero((np.concatenate(closing) == table).any(axis=0)):
-                clean = False
-                options = np.arange(self.z)
+                swaps += 1
+                options = np.arange(self.z) if self.z <= _PARTNERS else self._random(_PARTNERS) % self.z
                 for nodes in closing:
                     others = nodes[:, options]
                     change = np.bincount(nodes[:, check], minlength=self.z)[table[options]]
@@ -132,7 +143,7 @@ class Search:
                 partner = self._pick(options)
                 table[[check, partner]] = table[[partner, check]]
             inverses[edge, table] = np.arange(self.z)
-        return clean
+        return swaps
 
 
 def array_shifts(graph: Protograph, components: Indices, z: int, positions: int) -> Indices | None:

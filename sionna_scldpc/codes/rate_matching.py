@@ -1,0 +1,149 @@
+"""Codes of any size, and an interleaver for higher-order modulation.
+
+`fit_code` gives the same code for the same arguments in every release, so its choices are frozen.
+"""
+
+import itertools
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sionna_scldpc._arguments import integer
+from sionna_scldpc.codes.code import Code
+from sionna_scldpc.codes.ensemble import Ensemble
+from sionna_scldpc.codes.lifting import lift
+
+_SHORTEST_CHAIN = 3
+_SMALLEST_Z = 8
+_WINDOW = 10  # The usual window. A chain shorter than this is decoded as one block.
+
+
+def fit_code(k: int, n: int, *, seed: int = 0, length: int | None = None) -> Code:
+    """A coupled code with exactly k information bits (`code.k`) and n sent bits (`code.num_sent`).
+
+    It is an irregular chain of memory 1, which loses the least rate to termination. Its checks number just
+    over n − k. Information bits beyond k are shortened and the few spare parity bits punctured, evenly along the chain.
+
+    Args:
+        k: Information bits. The rate k / n must be from 0.3 to 0.92.
+        n: Sent bits.
+        seed: Chooses among the liftings.
+        length: Positions in the chain; by default about the cube root of n − k. A longer chain has smaller positions,
+            so a window has less delay and more errors.
+
+    >>> code = fit_code(5000, 7500)
+    >>> code.k, code.num_sent, code.chain.length
+    (5000, 7500, 14)
+    """
+    k, n = integer("k", k), integer("n", n)
+    if not 30 * n <= 100 * k <= 92 * n:
+        raise ValueError(
+            f"k={k} and n={n} give rate {k / n:.3g}, outside 0.3 to 0.92: "
+            "change k or n, or lift an Ensemble of that rate yourself"
+        )
+    longest = (n - k) // _SMALLEST_Z - 1
+    if longest < _SHORTEST_CHAIN:
+        raise ValueError(
+            f"k={k} and n={n} leave {n - k} parity bits, too few to spread over a coupled chain: "
+            f"use n − k of {(_SHORTEST_CHAIN + 1) * _SMALLEST_Z} or more, or a block code such as 5G LDPC or polar"
+        )
+    length = _good_length(k, n) if length is None else integer("length", length, _SHORTEST_CHAIN, longest)
+    mother = _mother_code(k, n, length, seed)
+    _warn_if_poor(mother, k, n)
+
+    # Shortening information bits leaves the rank as it is. Within a position they come from one protograph variable
+    # after another, which keeps the check degrees closest to even.
+    info, size = mother.info_positions, mother.n // length
+    shortened = np.bincount(_spread(info, mother.k - k) // size, minlength=length)
+    place = np.arange(mother.k) - np.searchsorted(info, info // size * size)
+    parity = np.delete(np.arange(mother.n), info)
+    return Code(
+        mother.pcm,
+        z=mother.z,
+        chain=mother.chain,
+        known=info[place < shortened[info // size]],
+        punctured=_spread(parity, len(parity) - (n - k)),
+    )
+
+
+def window_interleaver(code: Code, num_bits_per_symbol: int) -> NDArray[np.int64]:
+    """A permutation of the sent bits that builds each symbol from distant bits of one position.
+
+    Send `sent[..., permutation]`, and undo it with `llr[..., np.argsort(permutation)]`. It is a row-column interleaver
+    on each position, so a window never waits for more than the rest of one symbol.
+
+    >>> code = Ensemble.regular(3, 6).lift(z=4, length=3)
+    >>> window_interleaver(code, 4)[:16].tolist()
+    [0, 2, 4, 6, 1, 3, 5, 7, 8, 10, 12, 14, 9, 11, 13, 15]
+    """
+    bits = integer("num_bits_per_symbol", num_bits_per_symbol)
+    if code.num_sent % bits:
+        raise ValueError(
+            f"num_bits_per_symbol={bits} does not divide the {code.num_sent} sent bits: use a length that it divides"
+        )
+    ends = np.searchsorted(code.sent_positions, np.arange(code.chain.length + 1) * (code.n // code.chain.length))
+    ends = -(-ends // bits) * bits
+    return np.concatenate([np.arange(*span).reshape(bits, -1).T.ravel() for span in itertools.pairwise(ends)])
+
+
+def _spread(columns: NDArray[np.int64], count: int) -> NDArray[np.int64]:
+    """`count` of the columns, at even distances."""
+    return columns[(2 * np.arange(count) + 1) * len(columns) // max(2 * count, 1)]
+
+
+def _variables(k: int, z: int, length: int) -> int:
+    """The fewest protograph variables a position that hold k bits beside the parity bits."""
+    return -(-(k + z * (length + 1)) // (z * length))
+
+
+def _good_length(k: int, n: int) -> int:
+    # Termination costs about 1 / length, and small positions about 1 / √z: the sum is least near the cube root.
+    length = next(length for length in itertools.count(_SHORTEST_CHAIN) if (2 * length + 1) ** 3 > 8 * (n - k))
+    while length > _SHORTEST_CHAIN:
+        z = (n - k) // (length + 1)
+        if z >= max(16, 8 * _variables(k, z, length)):  # Room enough to avoid 4-cycles.
+            break
+        length -= 1
+    return length
+
+
+def _ensemble(k: int, n: int, z: int, variables: int) -> Ensemble:
+    """Each pair gives a variable's edges in B0 and B1. The last variable of a position holds the parity bits."""
+    # Parity bits of degree 2 gain about 0.2 dB, but below rate 1/2 runs of them leave an error floor.
+    parity = (1, 1) if 2 * k >= n else (2, 1)
+    if z < 6 * variables:  # Too crowded for more edges.
+        info = (2, 1)
+    elif 10 * n <= 20 * k < 11 * n and z >= 16 * variables:
+        info = (3, 2)
+    else:
+        info = (2, 2)
+    return Ensemble(np.transpose([info] * (variables - 1) + [parity]))
+
+
+def _mother_code(k: int, n: int, length: int, seed: int) -> Code:
+    """The smallest code of the family with at least k information bits and n − k independent checks."""
+    z = -(-(n - k) // (length + 1))
+    while True:
+        ensemble = _ensemble(k, n, z, _variables(k, z, length))
+        code = lift(ensemble, z=z, length=length, seed=seed, girth=None, kind="circulant", period="auto", warn=False)
+        if code.n - code.k >= n - k:
+            return code
+        z += 1
+
+
+def _warn_if_poor(mother: Code, k: int, n: int) -> None:
+    length, reasons = mother.chain.length, []
+    if length < _WINDOW:
+        reasons.append(
+            f"the chain has only {length} positions, so a window of {_WINDOW} saves no delay, "
+            f"and termination takes {1 / (length + 1):.0%} of the checks"
+        )
+    if mother.girth < 6:
+        reasons.append(f"its {length} positions have only z={mother.z} checks each, which leaves 4-cycles")
+    if reasons:
+        warnings.warn(
+            f"coupling cannot pay at k={k}, n={n}: {'; '.join(reasons)}. "
+            "The code works, but a larger n or a block code such as 5G LDPC will do better",
+            stacklevel=3,
+        )
