@@ -1,0 +1,29 @@
+"""What `keras.ops` cannot do, written once for each back end. Both modules offer the same names.
+
+run(task, x, weights, num_iter)
+    Runs a `Task` on `[..., task.width_in]` with the engine that suits the place, differentiably.
+as_tensor(x, dtype), as_arrays(tensors)
+    Conversions that keep float64.
+static_shape(x), static_value(x)
+    What is known while tracing, or None.
+Constants(arrays)
+    Arrays whose new values, given with `assign`, reach functions that were traced before. They are not weights.
+add_rows(target, rows, values)
+    `target` with `values[i]` added to its row `rows[i]`.
+scan(step, state, inputs, shared, finished=None) -> state, outputs
+    Calls `state, output = step(index, state, inputs[index], shared)` along the first axis of `inputs`, and stacks the
+    outputs. With `finished`, the loop ends once `finished(state)` holds, and has no outputs. The backward pass keeps
+    only each step's state, and computes the step again.
+sweep(update, memory, reads, writes, inputs) -> memory, outputs
+    A loop whose step touches few rows of a large state: `change, output = update(index, memory[reads[index]],
+    inputs[index])`, and then `change` is added to the rows `writes[index]`.
+
+`state`, `inputs` and `shared` are dicts of float tensors. A step may close over other tensors, which get no gradient.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from sionna_scldpc.layers._framework import BACKEND
+
+bridge: Any = import_module(f"{__name__}._{BACKEND}")

@@ -1,0 +1,143 @@
+"""Runs tasks on TensorFlow."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from sionna_scldpc.layers.bridges._tensorflow_loops import add_rows, scan, sweep, vector_jacobian
+from sionna_scldpc.layers.task import Array, Program, Task, Tensor, Tensors
+
+__all__ = ["Constants", "add_rows", "as_arrays", "as_tensor", "run", "scan", "static_shape", "static_value", "sweep"]
+
+# Both are internal calls. Without the first, `engine="auto"` uses the ops engine in every graph.
+_for_device = getattr(tf.__internal__, "execute_fn_for_device", None)
+_xla_context = getattr(tf.__internal__, "get_enclosing_xla_context", lambda: None)
+# XLA quotes the name of an operation that it cannot compile, which is all that is left to say once a graph is traced.
+_KERNEL_NAME = "scldpc_kernel_engine_needs_jit_compile_False"
+
+
+def as_tensor(x: Any, dtype: str) -> Tensor:
+    x = tf.convert_to_tensor(x if tf.is_tensor(x) else np.asarray(x))
+    if x.dtype.is_complex:
+        raise TypeError(f"the input is {x.dtype.name}: pass real bits or LLRs, such as a demapper's output")
+    return tf.cast(x, dtype)
+
+
+def as_arrays(tensors: Sequence[Tensor]) -> list[Array]:
+    return [tensor.numpy() for tensor in tensors]
+
+
+def static_shape(x: Tensor) -> tuple[int | None, ...] | None:
+    return None if x.shape.rank is None else tuple(x.shape)
+
+
+def static_value(x: Any) -> Any:
+    return tf.get_static_value(x) if tf.is_tensor(x) else x
+
+
+class Constants:
+    def __init__(self, arrays: dict[str, Array]) -> None:
+        self._variables: dict[str, tf.Variable] = {}
+        self._retired: list[tf.Variable] = []  # Traced functions hold variables weakly, and fail without them.
+        self.assign(arrays)
+
+    def assign(self, arrays: dict[str, Array]) -> None:
+        with tf.init_scope():
+            if {k: v.shape for k, v in arrays.items()} != {k: tuple(v.shape) for k, v in self._variables.items()}:
+                self._retired += self._variables.values()
+                self._variables = {name: tf.Variable(array, trainable=False) for name, array in arrays.items()}
+            for name, array in arrays.items():
+                self._variables[name].assign(array)
+
+    def read(self) -> Tensors:
+        return {name: tf.identity(variable) for name, variable in self._variables.items()}
+
+
+def run(task: Task, x: Tensor, weights: Sequence[Tensor], num_iter: int | None) -> Tensor:
+    x = tf.ensure_shape(x, x.shape[:-1].concatenate([task.width_in]))
+    frames = tf.reshape(x, [-1, task.width_in])
+    engine = _engine(task, frames)
+    constants = {} if engine == "kernel" else task.constants.read()
+    if engine == "ops" and tf.executing_eagerly():
+        task.check(frames.numpy())
+    elif engine == "ops":
+        task.traced = True
+
+    def choose(kernel: Callable[[], Any], ops: Callable[[], Any]) -> Any:
+        # A graph may be compiled long after it is traced, so the choice is left to the graph. Differentiating through
+        # that choice crashes TensorFlow: it is made once in each pass instead.
+        return _for_device({"CPU": kernel}, ops) if engine == "auto" else kernel() if engine == "kernel" else ops()
+
+    def forward(frames: Tensor, *weights: Tensor) -> Tensor:
+        def kernel(frames: Array, *weights: Array) -> list[Array]:
+            return [task.forward(frames, weights, num_iter)]
+
+        return choose(
+            lambda: _on_host(kernel, [frames, *weights], [(frames.shape[0], task.width_out)])[0],
+            lambda: _compiled(task.program(num_iter))[0](frames, weights, constants),
+        )
+
+    @tf.custom_gradient
+    def with_gradient(*inputs: Tensor) -> tuple[Tensor, Callable[[Tensor], list[Tensor]]]:
+        def kernel(upstream: Array, frames: Array, *weights: Array) -> list[Array]:
+            return task.backward(frames, weights, num_iter, upstream)
+
+        def backward(upstream: Tensor) -> list[Tensor]:
+            upstream = tf.convert_to_tensor(upstream)
+            return choose(
+                lambda: _on_host(kernel, [upstream, *inputs], [tensor.shape for tensor in inputs]),
+                lambda: _compiled(task.program(num_iter))[1](list(inputs), constants, upstream),
+            )
+
+        return forward(*map(tf.stop_gradient, inputs)), backward
+
+    inputs = [frames, *map(tf.identity, weights)]
+    y = with_gradient(*inputs) if task.differentiable else tf.stop_gradient(forward(*map(tf.stop_gradient, inputs)))
+    y = tf.reshape(y, tf.concat([tf.shape(x)[:-1], [task.width_out]], 0))
+    y.set_shape(x.shape[:-1].concatenate([task.width_out]))
+    return y
+
+
+def _engine(task: Task, x: Tensor) -> str:
+    """The engine to use; "auto" where only the running graph can tell."""
+    eager = tf.executing_eagerly()
+    under_xla = not eager and _xla_context() is not None
+    if task.engine == "ops":
+        return "ops"
+    if task.engine == "kernel" or task.ops_problem:
+        if under_xla:
+            reason = task.ops_problem or 'engine="kernel" was chosen over engine="auto"'
+            raise ValueError(
+                f"{reason}, so the layer cannot run under XLA: use jit_compile=False or graph_mode='graph'"
+            )
+        return "kernel"
+    if eager:
+        return "kernel" if tf.DeviceSpec.from_string(x.device).device_type in ("CPU", None) else "ops"
+    return "ops" if under_xla or _for_device is None else "auto"
+
+
+def _on_host(function: Callable[..., list[Array]], inputs: list[Tensor], shapes: list[Any]) -> list[Tensor]:
+    if tf.executing_eagerly():  # A direct call keeps the types of errors.
+        return [tf.convert_to_tensor(result) for result in function(*map(np.asarray, inputs))]
+    results = tf.numpy_function(function, inputs, [inputs[0].dtype] * len(shapes), name=_KERNEL_NAME)
+    results = tf.nest.flatten(results)
+    for result, shape in zip(results, shapes, strict=True):
+        result.set_shape(shape)
+    return results
+
+
+@lru_cache(maxsize=32)
+def _compiled(program: Program) -> tuple[Callable[..., Tensor], Callable[..., list[Tensor]]]:
+    """The forward and backward pass. They always use XLA, since loops of small steps are slow without it."""
+
+    def forward(x: Tensor, weights: Sequence[Tensor], constants: Tensors) -> Tensor:
+        return program(x, weights, constants)
+
+    def backward(inputs: list[Tensor], constants: Tensors, upstream: Tensor) -> list[Tensor]:
+        return vector_jacobian(lambda x, *weights: program(x, weights, constants), inputs, upstream)
+
+    compile_ = tf.function(jit_compile=True, autograph=False, reduce_retracing=True)
+    return compile_(forward), compile_(backward)

@@ -1,0 +1,59 @@
+"""What a layer asks of a bridge: one function, in the form of each engine."""
+
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
+
+from numpy.typing import NDArray
+
+Tensor = Any
+Tensors = dict[str, Tensor]
+Array = NDArray[Any]
+Program = Callable[[Tensor, Sequence[Tensor], Tensors], Tensor]
+
+
+class Task(ABC):
+    """A function from `[frames, width_in]` values and some weights to `[frames, width_out]` values.
+
+    Attributes:
+        engine: "auto", "kernel" or "ops".
+        differentiable: Whether the output has a gradient.
+        ops_problem: Why there is no `program`, or None.
+        constants: A bridge's `Constants`, which `program` reads.
+        handle: A name for the task, since a compiled operator takes strings but no objects.
+        traced: Set once a traced function has fixed the `program` in its graph.
+    """
+
+    _alive: ClassVar[WeakValueDictionary[str, "Task"]] = WeakValueDictionary()
+    constants: Any
+    differentiable = True
+    ops_problem: str | None = None
+    traced = False
+
+    def __init__(self, engine: str, width_in: int, width_out: int) -> None:
+        self.engine, self.width_in, self.width_out = engine, width_in, width_out
+        self.handle = uuid.uuid4().hex
+        Task._alive[self.handle] = self
+
+    @staticmethod
+    def named(handle: str) -> "Task":
+        """The task with this `handle`."""
+        return Task._alive[handle]
+
+    @abstractmethod
+    def check(self, x: Array) -> None:
+        """Raise a `ValueError` for input values that `forward` would refuse."""
+
+    @abstractmethod
+    def forward(self, x: Array, weights: Sequence[Array], num_iter: int | None) -> Array:
+        """The output, from the kernels, as a new array of the dtype of `x`."""
+
+    @abstractmethod
+    def backward(self, x: Array, weights: Sequence[Array], num_iter: int | None, upstream: Array) -> list[Array]:
+        """The gradients for `x` and for each of `weights`, from the kernels, as new arrays of the dtype of `x`."""
+
+    @abstractmethod
+    def program(self, num_iter: int | None) -> Program:
+        """The `keras.ops` form, a function of (x, weights, constants). Equal programs share their compiled code."""
