@@ -8,6 +8,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,7 @@ from sionna_scldpc.simulation.journal import Journal
 from sionna_scldpc.simulation.rows import MAX_FAILURES, Row, Task, joined
 
 _POLL_SECONDS = 0.1
+_SAVE_SECONDS = 1.0, 60.0  # The first and the longest wait between two saves.
 
 
 @dataclass(frozen=True)
@@ -104,13 +106,13 @@ class Collector:
         """Count until every tally is done, time is up, or `go_on`, which is called often, returns False."""
         self._journal.add([])
         self._restart()
-        save_at, max_seconds = 1.0, self.tallies[0].limits.max_seconds
+        save_at, max_seconds = _SAVE_SECONDS[0], self.tallies[0].limits.max_seconds
         try:
             while go_on() and self.seconds < max_seconds and not all(tally.done for tally in self.tallies):
                 self._hand_out()
                 self._receive()
                 if self.seconds >= save_at:
-                    save_at = self.seconds + min(max(self.seconds / 4, 1.0), 60.0)
+                    save_at = self.seconds + min(max(self.seconds / 4, _SAVE_SECONDS[0]), _SAVE_SECONDS[1])
                     if self._save():
                         warnings.warn(
                             f"another process is simulating the same frames, so work is wasted: "
@@ -146,6 +148,8 @@ class Collector:
             outcomes = future.result(_POLL_SECONDS)
         except TimeoutError:
             return
+        except CancelledError:
+            raise ConnectionError("the Dask scheduler dropped the job: check that it is up, and run again") from None
         self._running.popleft()
         for index, outcome in outcomes.items():
             self.tallies[index].count(chunk, outcome)

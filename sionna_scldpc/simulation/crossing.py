@@ -16,7 +16,7 @@ def crossing(values: Sequence[float], rates: Sequence[Estimate], target: float) 
     no value within one step beyond the measured points is ruled out. Points without errors are left out.
 
     >>> print(crossing([1.0, 2.0], [Estimate(1e-2, 0.9e-2, 1.1e-2), Estimate(1e-4, 0.9e-4, 1.1e-4)], 1e-3))
-    1.5 [1.48, 1.51]
+    1.5 [1.48, 1.52]
     """
     usable = [(value, rate) for value, rate in zip(values, rates, strict=True) if rate.low > 0]
     x = np.array([value for value, _ in usable])

@@ -94,7 +94,6 @@ def simulate(
     rate = round(real("rate", default_rate(code, detached) if rate is None else rate, 1e-9, 1), 9)
     points = channel_points(channel, rate, ebno_db=ebno_db, esno_db=esno_db, probability=probability)
     tasks = [[plan.task_of(algorithm, link, point) for algorithm, link in decoders] for point in points]
-    journal = Journal(path, (task for group in tasks for task in group), seed)
 
     def results(tallies: list[Tally], interrupted: bool = False) -> Results:
         unsaved = {tally.task: tally.unsaved for tally in tallies}
@@ -110,6 +109,7 @@ def simulate(
         return not interrupted.is_set()
 
     executor: Executor = Threads(decoders, thread_count(threads)) if client is None else Cluster(decoders, client)
+    journal = Journal(path, (task for group in tasks for task in group), seed)
     with deferred_interrupt() as interrupted, closing(executor), open_display(progress) as display:
         for point, group in zip(points, tasks, strict=True):
             tallies = [Tally(label, task, limits) for label, task in zip(labels.values(), group, strict=True)]

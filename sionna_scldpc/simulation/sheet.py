@@ -13,6 +13,7 @@ from sionna_scldpc.simulation.rows import Row
 _DELIMITERS = ",;\t|"
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _CHECKSUM = re.compile(rb"[,;\t|]\W*x[0-9a-f]{8}\b", re.IGNORECASE)
+_LISTS = 6  # Cells in brackets. They follow the hashes, whose first half looks like a checksum.
 _LONGEST_CELL = 2**31 - 1  # A long chain's errors by position exceed the csv module's default.
 
 
@@ -45,7 +46,7 @@ def parse_sheet(data: bytes, path: PathLike) -> Sheet:
     if wide:
         data = data.decode("utf-16", "replace").encode()
     tail = data[max(data.rfind(b"\n"), data.rfind(b"\r")) + 1 :]
-    torn = len(tail) if tail.startswith((b'"', b"\0")) and tail != data and not _CHECKSUM.search(tail) else 0
+    torn = len(tail) if tail != data and _is_torn(tail) else 0
     data = data[: len(data) - torn]
     try:
         text, unicode = data.decode("utf-8"), not wide
@@ -58,6 +59,11 @@ def parse_sheet(data: bytes, path: PathLike) -> Sheet:
                 rows = _rows(text[line.start() :], delimiter, path, skipped)
                 return Sheet(rows, columns, delimiter, torn, unicode and columns[: len(COLUMNS)] == COLUMNS)
     raise ValueError(f"{path} is not a results file: no line names the columns {', '.join(COLUMNS[:3])}, …, checksum")
+
+
+def _is_torn(line: bytes) -> bool:
+    """Whether a line starts as ours do, or as the zeros that a power cut leaves, and lacks its end."""
+    return line.startswith((b'"', b"\0")) and not (line.count(b"]") >= _LISTS and _CHECKSUM.search(line))
 
 
 def _header(cells: list[str]) -> tuple[str, ...]:
