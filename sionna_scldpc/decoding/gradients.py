@@ -66,22 +66,24 @@ def plan_gradients(
     by_llr, llr_max = np.zeros_like(llr), plan.window.llr_max
     table = rule_table(plan.code, plan.parts, *plan.table_shape, integers=False).astype(plan.real)
     graph_tables = [np.stack(pair) for pair in zip(plan.graph[:3], plan.mirrored[:3], strict=True)]
-    grain, sums = _GROUPS_A_SUM * plan.frames, {}
-    num_columns = llr.shape[1] // plan.width if plan.circulant else llr.shape[1]
+    grain, sums = _GROUPS_A_SUM * plan.layout.frames, {}
+    num_columns = llr.shape[1] // plan.layout.width if plan.layout.circulant else llr.shape[1]
 
     def to_lanes(values: NDArray[Any]) -> NDArray[Any]:
-        if plan.circulant:
-            return values.reshape(num_columns, plan.width)
-        lanes = np.zeros((num_columns, plan.width), plan.real)
+        if plan.layout.circulant:
+            return values.reshape(num_columns, plan.layout.width)
+        lanes = np.zeros((num_columns, plan.layout.width), plan.real)
         lanes[:, : len(values)] = values.T
         return lanes
 
     def work(start: int, stop: int) -> None:
         memory, frame = plan.new_memory(log_entries=4096), start
-        slots = np.zeros((plan.graph.slots, plan.width), plan.real)
-        lines = np.zeros((adjoint.LINE_KINDS, SCRATCH_LINES * plan.graph.max_degree, plan.width), plan.real)
+        slots = np.zeros((plan.graph.slots, plan.layout.width), plan.real)
+        lines = np.zeros((adjoint.LINE_KINDS, SCRATCH_LINES * plan.graph.max_degree, plan.layout.width), plan.real)
         while frame < stop:
-            end = frame + sweeps.group_size(job.starts, frame, min(stop, (frame // grain + 1) * grain), plan.frames)
+            end = frame + sweeps.group_size(
+                job.starts, frame, min(stop, (frame // grain + 1) * grain), plan.layout.frames
+            )
             machine = memory.work.machine
             machine[m.LOG_LENGTH] = 0
             if sweeps.decode_frames(memory.work, plan.program, job, frame, end):
@@ -107,16 +109,16 @@ def plan_gradients(
                 by_input,
                 int((job.starts[frame] - job.lead) * plan.program.shape[0]["columns"]),
                 lines,
-                plan.padded_width,
+                plan.layout.padded_width,
                 float(plan.message_limit * plan.step),
-                plan.circulant,
+                plan.layout.circulant,
                 plan.spec.in_place,
                 plan.spec.rule == "sum-product",
                 plan.spec.send_decisions,
             )
             log = machine[m.LOG :][: logged * m.LOG_FIELDS].reshape(logged, m.LOG_FIELDS)
             adjoint.backpropagate(state, machine[: m.LOG].copy(), memory.state, log)
-            by_llr[frame:end] = -by_input.reshape(1, -1) if plan.circulant else -by_input.T[: end - frame]
+            by_llr[frame:end] = -by_input.reshape(1, -1) if plan.layout.circulant else -by_input.T[: end - frame]
             frame = end
 
     for_ranges(work, len(llr), threads=threads, grain=grain)

@@ -1,7 +1,7 @@
 """A code's Tanner graph as the int32 tables that the kernels read."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.kernels import machine as m
 
+VECTOR_BYTES = 64
 _SMALLEST_CIRCULANT = 16
 _LARGEST_UNROLLED_DEGREE = 24
 
@@ -21,6 +22,8 @@ class Graph(NamedTuple):
     edges: NDArray[np.int32]
     columns: NDArray[np.int32]
     links: NDArray[np.int32]
+    edge_reads: NDArray[np.uint32]
+    link_reads: NDArray[np.uint32]
     slots: int
     degrees: tuple[int, ...]  # check degrees that are worth unrolling
     max_degree: int  # of any row or column
@@ -28,9 +31,44 @@ class Graph(NamedTuple):
     parallel_edges: bool  # some protograph check touches a variable twice
 
 
-def lanes_run_over_copies(code: Code) -> bool:
-    """Whether the code gets the circulant layout."""
-    return code.z >= _SMALLEST_CIRCULANT and code.circulants is not None
+class Layout(NamedTuple):
+    """What the lanes of a vector hold, and the size of a slot."""
+
+    circulant: bool
+    lanes: int
+    width: int  # values in a slot
+    item: int  # bytes in a value
+
+    @classmethod
+    def choose(cls, code: Code, item: int, circulant: bool | None = None) -> Self:
+        """Lanes run over a circulant's copies where that fills them, and otherwise over frames."""
+        lanes = VECTOR_BYTES // item
+        if circulant is None:
+            circulant = code.z >= _SMALLEST_CIRCULANT and code.circulants is not None
+        return (
+            cls(True, min(lanes, 2 ** (code.z.bit_length() - 1)), code.z, item)
+            if circulant
+            else cls(False, lanes, lanes, item)
+        )
+
+    @property
+    def frames(self) -> int:
+        """Frames that are decoded together."""
+        return 1 if self.circulant else self.lanes
+
+    @property
+    def padded_width(self) -> int:
+        return -(-self.width // self.lanes) * self.lanes
+
+    @property
+    def slot_bytes(self) -> int:
+        size = (self.padded_width + self.lanes * self.circulant) * self.item
+        return size + VECTOR_BYTES * (size % 1024 == 0)  # Or all slots would share a few cache sets.
+
+    def reads(self, slots: NDArray[np.int64], shifts: NDArray[np.int64]) -> NDArray[np.uint32]:
+        """Byte offsets of the vectors of each slot, rotated by its shift."""
+        elements = (shifts[:, None] + np.arange(0, self.width, self.lanes)) % self.width
+        return (slots[:, None] * self.slot_bytes + elements * self.item).astype(np.uint32)
 
 
 def _table(*fields: Any) -> NDArray[np.int32]:
@@ -38,12 +76,12 @@ def _table(*fields: Any) -> NDArray[np.int32]:
 
 
 @lru_cache(maxsize=16)
-def build_graph(code: Code, circulant: bool, ring: int, column_slots: int, mirrored: bool = False) -> Graph:
+def build_graph(code: Code, layout: Layout, ring: int, mirrored: bool = False) -> Graph:
     """The graph of `code`. Positions `ring` apart share their slots, so a window's state does not grow with L.
 
     The mirrored graph counts positions from the far end, and shares the slots and links of the plain one.
     """
-    chain, z = code.chain, code.z
+    chain, z, circulant = code.chain, code.z, layout.circulant
     copies = 1 if circulant else z
     per_check_position, per_position = chain.checks * copies, chain.variables * copies
     num_rows, num_columns = (chain.length + chain.memory) * per_check_position, chain.length * per_position
@@ -60,13 +98,15 @@ def build_graph(code: Code, circulant: bool, ring: int, column_slots: int, mirro
     room = degree.reshape(-1, per_check_position).max(axis=0)
     message = position % ring * room.sum() + (np.cumsum(room) - room)[within]
     first_column_slot = min(ring, chain.length + chain.memory) * room.sum()
-    column_slot = first_column_slot + np.arange(num_columns) % (ring * per_position) * column_slots
-    slots = int(column_slot.max()) + column_slots
-    if slots >= 2**31:
+    column_slot = first_column_slot + np.arange(num_columns) % (ring * per_position) * m.COLUMN_SLOTS
+    slots = int(column_slot.max()) + m.COLUMN_SLOTS
+    if slots * layout.slot_bytes >= 2**32:
         raise ValueError(f"the code has {len(row):,} edges, too many for the decoder: use a shorter chain")
 
     place = np.arange(len(row)) - first_edge[row]
     by_column = np.argsort(column, kind="stable")
+    link_message, link_shift = (message[row] + place)[by_column], -shift[by_column] % z
+    wrapped = np.minimum((shift - z) % layout.lanes, shift)
     if mirrored:
         row_order = np.arange(num_rows).reshape(-1, per_check_position)[::-1].ravel()
         column_order = np.arange(num_columns).reshape(-1, per_position)[::-1].ravel()  # Its own inverse.
@@ -82,9 +122,11 @@ def build_graph(code: Code, circulant: bool, ring: int, column_slots: int, mirro
     commonest = np.argsort(-edges_of_degree, kind="stable")[:4]
     return Graph(
         rows=rows,
-        edges=_table(column_slot[column], shift, column_order[column], weight_slot),
+        edges=_table(column_slot[column], shift, column_order[column], weight_slot, wrapped),
         columns=_table(first_link, column_degree, column_slot, np.arange(num_columns))[column_order],
-        links=_table((message[row] + place)[by_column], -shift[by_column] % z),
+        links=_table(link_message, link_shift),
+        edge_reads=layout.reads(column_slot[column] + m.TOTAL, shift),
+        link_reads=layout.reads(link_message, link_shift),
         slots=slots,
         degrees=tuple(sorted(int(d) for d in commonest if d > 1 and edges_of_degree[d] > 0.005 * len(row))),
         max_degree=int(max(degree.max(), column_degree.max(), 1)),

@@ -13,7 +13,7 @@ from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.algorithms.rules import FixedPointMinSum, SumProduct
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.decoding.graph import build_graph, lanes_run_over_copies
+from sionna_scldpc.decoding.graph import VECTOR_BYTES, Layout, build_graph
 from sionna_scldpc.decoding.program import build_program, outline, rule_table
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels import sweeps as kernel
@@ -21,7 +21,6 @@ from sionna_scldpc.kernels.operations import compile_operations
 from sionna_scldpc.kernels.threads import for_ranges
 from sionna_scldpc.kernels.window_step import SHAPE, SOFT_BER_STOP, Workspace
 
-_VECTOR_BYTES = 64
 _REAL = {"single": "float32", "double": "float64"}
 _NO_CODEWORD = np.zeros((0, 0), np.uint8)
 
@@ -43,8 +42,8 @@ class Output(NamedTuple):
 
 
 def _aligned(size: int) -> NDArray[np.uint8]:
-    buffer = np.zeros(size + _VECTOR_BYTES, np.uint8)
-    return buffer[-buffer.ctypes.data % _VECTOR_BYTES :][:size]
+    buffer = np.zeros(size + VECTOR_BYTES, np.uint8)
+    return buffer[-buffer.ctypes.data % VECTOR_BYTES :][:size]
 
 
 class Plan:
@@ -70,33 +69,29 @@ class Plan:
         self.real = np.dtype(_REAL[one_of("precision", precision, _REAL)])
         self.window, chain = self.parts.windows[0], code.chain
         window, rule = self.window, self.window.rule
-        self.circulant = circulant = lanes_run_over_copies(code) if circulant is None else circulant
+        fixed = rule if isinstance(rule, FixedPointMinSum) else None
+        dtype = np.dtype(self.real if fixed is None else "int8" if fixed.total_bits <= 8 else "int16")
+        self.layout = layout = Layout.choose(code, dtype.itemsize, circulant)
 
         two_sweeps, whole = self.parts.backward != kernel.FORWARD_ONLY, chain.length + chain.memory
         ring = ring or (whole if two_sweeps else window.size + 2 * chain.memory + int(self.parts.sweeps[0]["shift"]))
-        layout = code, circulant, min(ring, whole), m.HEADER + 1 if circulant else m.DECISION + 1
-        self.graph = build_graph(*layout)
-        self.mirrored = build_graph(*layout, mirrored=True) if two_sweeps else self.graph
-
-        fixed = rule if isinstance(rule, FixedPointMinSum) else None
-        dtype = np.dtype(self.real if fixed is None else "int8" if fixed.total_bits <= 8 else "int16")
-        lanes = _VECTOR_BYTES // dtype.itemsize
-        lanes = min(lanes, 2 ** (code.z.bit_length() - 1)) if circulant else lanes
-        self.width, self.frames = (code.z, 1) if circulant else (lanes, lanes)
-        self.padded_width = -(-self.width // lanes) * lanes
-        self.slot_bytes = (self.padded_width + lanes * circulant) * dtype.itemsize
-        self.slot_bytes += _VECTOR_BYTES * (self.slot_bytes % 1024 == 0)  # Or all slots would share a few cache sets.
+        self.graph = build_graph(code, layout, min(ring, whole))
+        self.mirrored = build_graph(code, layout, min(ring, whole), mirrored=True) if two_sweeps else self.graph
 
         tables = [each.tables for each in self.parts.windows]
         self.spec = m.Spec(
-            rule="sum-product" if isinstance(rule, SumProduct) else "min-sum",
+            rule="sum-product" if isinstance(rule, SumProduct) else "integer min-sum" if fixed else "min-sum",
             dtype=dtype.name,
             real=self.real.name,
-            lanes=lanes,
-            circulant=circulant,
+            lanes=layout.lanes,
+            circulant=layout.circulant,
+            width=layout.width,
+            slot_bytes=layout.slot_bytes,
             in_place=window.schedule == "layered" and not self.graph.parallel_edges,
             degrees=self.graph.degrees,
             weight_axes=max(2, *(np.ndim(each.weights) for each in tables)),
+            offsets=not fixed
+            and any(each.rule.offset or each.tables.offsets is not None for each in self.parts.windows),
             damped=any(each.damping is not None for each in tables),
             holds=window.decided != "active",
             send_decisions=window.decided == "decision",
@@ -104,7 +99,7 @@ class Plan:
         )
         self.table_shape = (
             protograph(code).num_slots if self.spec.weight_axes > 2 else 1,
-            1 if self.spec.weight_axes < 4 else self.padded_width if circulant else code.z,
+            1 if self.spec.weight_axes < 4 else layout.padded_width if layout.circulant else code.z,
         )
         self.table = rule_table(code, self.parts, *self.table_shape, integers=True).astype(self.real)
         self.program = build_program(code, self.parts, self._shape())
@@ -115,7 +110,7 @@ class Plan:
 
     def _shape(self) -> NDArray[Any]:
         chain, z, shape = self.code.chain, self.code.z, np.zeros(1, SHAPE)
-        copies = 1 if self.circulant else z
+        copies = 1 if self.layout.circulant else z
         detects = (self.parts.sweeps["detector"] == kernel.PARITY_DETECTOR).any()
         values = {
             "length": chain.length,
@@ -125,7 +120,7 @@ class Plan:
             "rows": copies,
             "columns": chain.variables * copies,
             "bits": chain.variables * z,
-            "frames": self.frames,
+            "frames": self.layout.frames,
             "lanes": self.spec.lanes,
             "layered": self.window.schedule == "layered",
             "in_place": self.spec.in_place,
@@ -141,7 +136,8 @@ class Plan:
         for first, graph in ((m.ROWS, self.graph), (m.MIRRORED_ROWS, self.mirrored)):
             registers[first : first + 3] = [table.ctypes.data for table in (graph.rows, graph.edges, graph.columns)]
         registers[[m.LINKS, m.TABLE]] = self.graph.links.ctypes.data, self.table.ctypes.data
-        registers[[m.WIDTH, m.SLOT_BYTES, m.TABLE_CHECK_STEP]] = self.width, self.slot_bytes, not self.parts.whole_chain
+        registers[[m.EDGE_READS, m.LINK_READS]] = self.graph.edge_reads.ctypes.data, self.graph.link_reads.ctypes.data
+        registers[m.TABLE_CHECK_STEP] = not self.parts.whole_chain
         registers[[m.TABLE_EDGES, m.TABLE_COPIES]] = self.table_shape
         limits = self.message_limit, total_limit, self.window.llr_max, self.step
         registers.view(np.float64)[[m.MESSAGE_LIMIT, m.TOTAL_LIMIT, m.LLR_MAX, m.STEP]] = limits
@@ -149,18 +145,18 @@ class Plan:
 
     def new_memory(self, log_entries: int = 0) -> Memory:
         """Working memory for one group of frames, with room to log that many operations."""
-        state = _aligned(self.graph.slots * self.slot_bytes)
-        scratch = _aligned(self.graph.max_degree * m.SCRATCH_VECTORS * _VECTOR_BYTES)
+        state = _aligned(self.graph.slots * self.layout.slot_bytes)
+        scratch = _aligned(self.graph.max_degree * m.SCRATCH_VECTORS * VECTOR_BYTES)
         machine = np.concatenate([self._registers, np.zeros(log_entries * m.LOG_FIELDS, np.int64)])
         machine[[m.STATE, m.SCRATCH]] = state.ctypes.data, scratch.ctypes.data
         windows = self.program.windows
         watched = int(windows["size"][windows["stop"] == SOFT_BER_STOP].max(initial=0))
         soft_ber = (
             np.zeros(watched, np.int64),
-            np.zeros((watched, self.frames), np.int64),
+            np.zeros((watched, self.layout.frames), np.int64),
             np.zeros((watched + 1, self.spec.lanes)),
         )
-        return Memory(Workspace(machine, np.zeros((self.frames, 3), np.int64), *soft_ber), state, scratch)
+        return Memory(Workspace(machine, np.zeros((self.layout.frames, 3), np.int64), *soft_ber), state, scratch)
 
     @contextmanager
     def _borrowed(self) -> Iterator[Memory]:
@@ -221,7 +217,7 @@ class Plan:
         LLRs that its `stages` windows cover. Positions outside the chain are ignored.
         """
         job, output = self.job(llr, codeword, starts, stages)
-        if job.backward == kernel.FORWARD_ONLY or self.frames == 1:
+        if job.backward == kernel.FORWARD_ONLY or self.layout.frames == 1:
             self._work_through(job, llr, threads)
             return output
         # Frames that share a vector would all wait for the backward sweep of one: gather the failures first.
@@ -240,7 +236,7 @@ class Plan:
                 if kernel.decode_frames(memory.work, self.program, job, start, stop):
                     refuse_nan(llr)
 
-        for_ranges(work, len(llr), threads=threads, grain=self.frames)
+        for_ranges(work, len(llr), threads=threads, grain=self.layout.frames)
 
 
 def refuse_nan(llr: NDArray[Any]) -> None:

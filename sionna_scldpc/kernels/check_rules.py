@@ -6,6 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 
+from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.emitter import Emitter, RowEdges
 from sionna_scldpc.kernels.lanes import FLOAT32, Value, Variable, element_of
 
@@ -15,29 +16,43 @@ WEIGHT_FRACTION_BITS = 5
 
 
 def min_sum(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Iterator[tuple[Any, Value]]:
-    """Yield each edge with its outgoing message."""
+    """Yield each edge with its outgoing message: the least magnitude before it, against the least after it."""
+    spec, cap, parity = emitter.spec, emitter.limit, Variable(emitter.zero)
+    if spec.weight_axes == 2:  # Clip the input by so much that the output needs no clipping.
+        weight, offset = weights(None)
+        cap = cap.like(emitter.parameter(m.MESSAGE_LIMIT) / weight.maximum(1e-30) + offset).minimum(cap)
+    # Magnitudes compare as integers do, and more execution units take integer minima.
+    magnitudes, after, least = edges.array(), edges.array(), Variable(cap.bits())
+    for edge in edges.backward():
+        magnitudes[edge], after[edge] = abs(incoming[edge]).bits(), least.value
+        least.value = least.value.minimum(magnitudes[edge])
+        parity.value ^= incoming[edge]
+    least = Variable(cap.bits().like(2 ** (8 * emitter.item - 1) - 1))
+    for edge in edges:
+        message, (weight, offset) = least.value.minimum(after[edge]).bitcast(cap.type), weights(edge)
+        least.value = least.value.minimum(magnitudes[edge])
+        message = (message - offset).maximum(0) if spec.offsets else message
+        if spec.weight_axes == 2:
+            message = message * _with_sign(cap.like(weight), parity.value)
+        else:
+            message = _with_sign((message * weight).minimum(cap), parity.value)
+        yield edge, _with_sign(message, incoming[edge])
+
+
+def integer_min_sum(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Iterator[tuple[Any, Value]]:
+    """Yield each edge with its outgoing message. Scaling integers is dear, so only the two least are scaled."""
     least, second, parity = Variable(emitter.limit), Variable(emitter.limit), Variable(emitter.zero)
     for edge in edges:
         magnitude = abs(incoming[edge])
         second.value = second.value.minimum(least.value.maximum(magnitude))
         least.value = least.value.minimum(magnitude)
         parity.value ^= incoming[edge]
-
-    def attenuated(magnitude: Value, edge: Any) -> Value:
-        weight, offset = weights(edge)
-        if emitter.fixed:
-            return _attenuate_integers(magnitude, weight, offset).minimum(emitter.limit)
-        return _with_sign(((magnitude - offset).maximum(0) * weight).minimum(emitter.limit), parity.value)
-
-    shared = emitter.spec.weight_axes == 2
-    low, high = (attenuated(x.value, None) if shared else x.value for x in (least, second))
+    shared, limit = emitter.spec.weight_axes == 2, emitter.parameter(m.MESSAGE_LIMIT)
+    low, high = (_attenuate(x.value, *weights(None), limit) if shared else x.value for x in (least, second))
     for edge in edges:
         message = high.where(abs(incoming[edge]).equals(least.value), low)
-        message = message if shared else attenuated(message, edge)
-        if emitter.fixed:
-            yield edge, (-message).where((parity.value ^ incoming[edge]) < 0, message)
-        else:
-            yield edge, _with_sign(message, incoming[edge])
+        message = message if shared else _attenuate(message, *weights(edge), limit)
+        yield edge, (-message).where((parity.value ^ incoming[edge]) < 0, message)
 
 
 def _with_sign(value: Value, source: Value) -> Value:
@@ -45,18 +60,19 @@ def _with_sign(value: Value, source: Value) -> Value:
     return value ^ (source & source.like(-0.0))
 
 
-def _attenuate_integers(magnitude: Value, weight: Value, bias: Value) -> Value:
-    """max(magnitude × weight + bias, 0) >> 5, in twice the width."""
+def _attenuate(magnitude: Value, weight: Value, bias: Value, limit: Value) -> Value:
+    """min(max(magnitude × weight + bias, 0) >> 5, limit), in twice the width."""
     narrow, lanes = element_of(magnitude.type), magnitude.type.count
-    wide, top = ir.IntType(2 * narrow.width), 2 ** (narrow.width - 1) - 1
+    wide = ir.IntType(2 * narrow.width)
 
     def scaled(values: Value) -> Value:
-        return ((values * weight.to(wide) + bias.to(wide)).maximum(0) >> WEIGHT_FRACTION_BITS).minimum(top)
+        return ((values * weight.to(wide) + bias.to(wide)).maximum(0) >> WEIGHT_FRACTION_BITS).minimum(limit.to(wide))
 
     if isinstance(weight.type, ir.VectorType):
         return scaled(magnitude.to(wide)).to(narrow)
     pairs = magnitude.bitcast(ir.VectorType(wide, lanes // 2))  # Even and odd lanes apart: no shuffles.
-    return (scaled(pairs & top) | scaled(pairs >> narrow.width) << narrow.width).bitcast(magnitude.type)
+    even, odd = pairs & (2**narrow.width - 1), pairs >> narrow.width
+    return (scaled(even) | scaled(odd) << narrow.width).bitcast(magnitude.type)
 
 
 def sum_product(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Iterator[tuple[Any, Value]]:
@@ -120,4 +136,4 @@ def _log_ratio(top: Value, bottom: Value) -> Value:
     return series.multiply_add(ratio, exponent.to(FLOAT32) * (math.log(2) / 2**23))
 
 
-RULES = {"min-sum": min_sum, "sum-product": sum_product}
+RULES = {"min-sum": min_sum, "integer min-sum": integer_min_sum, "sum-product": sum_product}

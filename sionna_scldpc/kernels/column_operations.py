@@ -6,13 +6,13 @@ from llvmlite import ir
 
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.check_rules import exp_negative
-from sionna_scldpc.kernels.emitter import Emitter, RowEdges
+from sionna_scldpc.kernels.emitter import FEW_CHUNKS, Emitter
 from sionna_scldpc.kernels.lanes import FLOAT64, INT8, INT32, INT64, Value, Variable, loop, size_of, when
 
 
 def _pieces(emitter: Emitter) -> Iterator[Value]:
     """Like `chunks`, but the last vector overlaps the one before, so that none reaches past the caller's arrays."""
-    return (index.minimum(emitter.width - emitter.spec.lanes) for index in emitter.chunks())
+    return (index.minimum(emitter.width - emitter.spec.lanes) for index in emitter.chunks(FEW_CHUNKS))
 
 
 def _frames(emitter: Emitter) -> Iterator[Value]:
@@ -58,57 +58,37 @@ def load(emitter: Emitter, start: Value, stop: Value, result: Variable) -> None:
 
 def restart(emitter: Emitter, start: Value, stop: Value) -> None:
     """RESTART."""
-    lanes = emitter.spec.lanes
+    # LLVM cannot see that this is 0, and so does not turn a few stores into a call of memset.
+    zero = emitter.zero.like(emitter.registers[m.ZERO].to(emitter.element))
     for column in loop(start, stop):
         slot, first = emitter.column(column, m.COLUMN_SLOT), emitter.column(column, m.COLUMN_LINK)
-
-        def whole_slot() -> Iterator[Value]:
-            return loop(0, emitter.width + lanes, lanes) if emitter.spec.circulant else emitter.chunks()
-
         channel, total = emitter.slot(slot + m.CHANNEL), emitter.slot(slot + m.TOTAL)
-        for index in whole_slot():
+        for index in emitter.chunks(FEW_CHUNKS):
             emitter.write(total, index, emitter.read(channel, index))
-        emitter.move_total(slot, slot + m.TOTAL, emitter.number(0))
-        # LLVM cannot see that this is 0, and so does not turn a few stores into a call of memset.
-        zero = emitter.limit & emitter.zero.like((emitter.registers[m.SLOT_BYTES] & 1).to(emitter.element))
+        emitter.close(total)
         for link in loop(first, first + emitter.column(column, m.COLUMN_DEGREE)):
             message = emitter.slot(emitter.link(link, m.LINK_MESSAGE))
-            for index in whole_slot():
+            for index in emitter.chunks(FEW_CHUNKS):
                 emitter.write(message, index, zero)
+            if not emitter.spec.in_place:
+                emitter.close(message, zero)
 
 
 def refresh(emitter: Emitter, start: Value, stop: Value) -> None:
-    """REFRESH, unrolled for the usual degrees."""
-    builder = emitter.builder
+    """REFRESH."""
     for column in loop(start, stop):
-        degree = emitter.column(column, m.COLUMN_DEGREE)
-        other, done = builder.append_basic_block("any_degree"), builder.append_basic_block("column_done")
-        switch = builder.switch(degree.raw, other)
-        for known in range(2, 7):
-            block = builder.append_basic_block(f"degree_{known}")
-            switch.add_case(known, block)
-            builder.position_at_end(block)
-            _refresh_column(emitter, column, RowEdges(emitter, known))
-            builder.branch(done)
-        builder.position_at_end(other)
-        _refresh_column(emitter, column, RowEdges(emitter, degree))
-        builder.branch(done)
-        builder.position_at_end(done)
-
-
-def _refresh_column(emitter: Emitter, column: Value, links: RowEdges) -> None:
-    slot, first = emitter.column(column, m.COLUMN_SLOT), emitter.column(column, m.COLUMN_LINK)
-    channel, target = emitter.slot(slot + m.CHANNEL), emitter.slot(slot + m.TOTAL)
-    messages, shifts = links.array(), links.array()
-    for link in links:
-        messages[link] = emitter.slot(emitter.link(first + link, m.LINK_MESSAGE))
-        shifts[link] = emitter.link(first + link, m.LINK_SHIFT)
-    for index in emitter.chunks():
-        total = Variable(emitter.read(channel, index))
-        for link in links:
-            total.value = emitter.add(total.value, emitter.read(messages[link], index, shifts[link]))
-        emitter.write(target, index, total.value)
-    emitter.close(target)
+        slot, first = emitter.column(column, m.COLUMN_SLOT), emitter.column(column, m.COLUMN_LINK)
+        channel, target = emitter.slot(slot + m.CHANNEL), emitter.slot(slot + m.TOTAL)
+        end = first + emitter.column(column, m.COLUMN_DEGREE)
+        for group in emitter.chunk_groups():
+            totals = [Variable(emitter.read(channel, index)) for index in group]
+            for link in loop(first, end):
+                for index, total in zip(group, totals, strict=True):
+                    message = emitter.rotated(m.LINK_READS, link, 0, index).load(emitter.vector)
+                    total.value = emitter.add(total.value, message)
+            for index, total in zip(group, totals, strict=True):
+                emitter.write(target, index, total.value)
+        emitter.close(target)
 
 
 def refresh_neighbours(emitter: Emitter, start: Value, stop: Value, first_live: Value) -> None:
@@ -127,10 +107,9 @@ def emit(emitter: Emitter, start: Value, stop: Value, flags: Value) -> None:
     item, scratch = size_of(emitter.real), emitter.registers[m.SCRATCH]
     for column in loop(start, stop):
         slot = emitter.column(column, m.COLUMN_SLOT)
-        total, shift = emitter.total(slot, emitter.number(0))
-        channel, decision = emitter.slot(slot + m.CHANNEL), emitter.slot(slot + m.DECISION)
+        channel, total, decision = (emitter.slot(slot + kind) for kind in (m.CHANNEL, m.TOTAL, m.DECISION))
         for index in _pieces(emitter):
-            value = Variable(emitter.read(total, index, shift).to(emitter.real))
+            value = Variable(emitter.read(total, index).to(emitter.real))
             with when((flags & m.COMBINE).differs(0)):
                 earlier, own = (emitter.read(address, index).to(emitter.real) for address in (decision, channel))
                 value.value = earlier + value.value - own
@@ -147,17 +126,16 @@ def emit(emitter: Emitter, start: Value, stop: Value, flags: Value) -> None:
                     _place(emitter, m.BITS, column, lane, 1).store((one >= 0).to(INT8, signed=False))
         with when((flags & m.REMEMBER).differs(0)):
             for index in emitter.chunks():
-                emitter.write(decision, index, emitter.read(total, index, shift))
+                emitter.write(decision, index, emitter.read(total, index))
             emitter.close(decision)
 
 
 def soft_ber(emitter: Emitter, start: Value, stop: Value, address: Value) -> None:
     """SOFT_BER. It leaves one float64 for each lane; in the circulant layout they add up to the frame's sum."""
     sums = Variable(emitter.number(0, emitter.reals))
-    lane_numbers = Value(emitter.builder, ir.VectorType(INT32, emitter.spec.lanes)(list(range(emitter.spec.lanes))))
     for column in loop(start, stop):
-        total, shift = emitter.total(emitter.column(column, m.COLUMN_SLOT), emitter.number(0))
+        total = emitter.slot(emitter.column(column, m.COLUMN_SLOT) + m.TOTAL)
         for index in emitter.chunks():
-            odds = exp_negative(abs(emitter.to_llr(emitter.read(total, index, shift))), emitter.parameter(m.LLR_MAX))
-            sums.value += (odds / (odds + 1)).where(lane_numbers < (emitter.width - index).to(INT32), 0)
+            odds = exp_negative(abs(emitter.to_llr(emitter.read(total, index))), emitter.parameter(m.LLR_MAX))
+            sums.value += (odds / (odds + 1)).where(emitter.lanes_below(emitter.width - index), 0)
     address.store(sums.value.to(FLOAT64))

@@ -10,6 +10,8 @@ from llvmlite import ir
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.lanes import FLOAT64, INT32, INT64, TYPES, Value, loop, size_of, spread
 
+FEW_CHUNKS = 8
+
 
 class Emitter:
     """The view that one operation has of the machine."""
@@ -20,8 +22,9 @@ class Emitter:
         self.vector, self.reals = ir.VectorType(self.element, spec.lanes), ir.VectorType(self.real, spec.lanes)
         self.item, self.fixed = size_of(self.element), spec.dtype.startswith("int")
         self.registers = [(address + 8 * register).load(INT64) for register in range(m.LOG_LENGTH)]
-        self.width = self.registers[m.WIDTH] if spec.circulant else self.number(spec.lanes)
-        self.slot_bytes = self.registers[m.SLOT_BYTES] if spec.circulant else self.number(spec.lanes * self.item)
+        self.width = self.number(spec.width)
+        self.slot_bytes = self.number(spec.slot_bytes)
+        self.num_chunks = -(-spec.width // spec.lanes)
         self.zero = self.number(0, self.vector)
         self.limit = self.zero.like(self.parameter(m.MESSAGE_LIMIT).to(self.element))
         self.total_limit = self.zero.like(self.parameter(m.TOTAL_LIMIT).to(self.element))
@@ -52,19 +55,30 @@ class Emitter:
         """The address of a slot."""
         return self.registers[m.STATE] + index * self.slot_bytes
 
-    def chunks(self) -> Iterator[Value]:
+    def chunks(self, unroll: int = 2) -> Iterator[Value]:
         """Loop over the first element of each vector of a slot."""
-        return loop(0, self.width, self.spec.lanes) if self.spec.circulant else iter([self.number(0)])
+        lanes, count = self.spec.lanes, self.num_chunks
+        if count <= unroll:
+            return (self.number(chunk * lanes) for chunk in range(count))
+        return loop(0, self.width, lanes)
 
-    def wrapped(self, index: Value) -> Value:
-        """`index` mod z, for an index from −z to z − 1."""
-        return index.where(index >= 0, index + self.width)
+    def chunk_groups(self) -> Iterator[list[Value]]:
+        """`chunks` in groups that fit in registers."""
+        lanes, (groups, rest) = self.spec.lanes, divmod(self.num_chunks, FEW_CHUNKS)
+        for group in loop(0, self.number(groups)) if groups else ():
+            yield [(group * FEW_CHUNKS + chunk) * lanes for chunk in range(FEW_CHUNKS)]
+        if rest:
+            yield [self.number((groups * FEW_CHUNKS + chunk) * lanes) for chunk in range(rest)]
 
-    def read(self, address: Value, index: Value, shift: Value | None = None) -> Value:
-        """The vector of a slot that starts at element (index + shift) mod z."""
-        if shift is not None and self.spec.circulant:
-            index = self.wrapped(index + (shift - self.width))
+    def read(self, address: Value, index: Value) -> Value:
+        """The vector of a slot that starts at element `index`."""
         return (address + index * self.item).load(self.vector)
+
+    def rotated(self, table: int, first: Value, place: Value | int, index: Value) -> Value:
+        """The address of vector `index` of the totals or messages that edge or link `first + place` sees."""
+        entry = self.registers[table] + first * (4 * self.num_chunks) + place * (4 * self.num_chunks)
+        offset = (entry + (index >> self.spec.lanes.bit_length() - 3)).load(INT32)
+        return self.registers[m.STATE] + offset.to(INT64, signed=False)
 
     def write(self, address: Value, index: Value, value: Value) -> None:
         """Store a vector in a slot. Frames outside the mask keep their values."""
@@ -72,33 +86,16 @@ class Emitter:
             value = value.where(self.lane_mask, self.read(address, index))
         (address + index * self.item).store(value)
 
-    def close(self, address: Value) -> None:
+    def close(self, address: Value, first: Value | None = None) -> None:
         """Repeat a slot's first vector after its end, once it is written and before it is read rotated."""
         if self.spec.circulant:
-            (address + self.width * self.item).store(address.load(self.vector))
+            (address + self.width * self.item).store(address.load(self.vector) if first is None else first)
 
-    @property
-    def rotates(self) -> bool:
-        """Whether totals move between slots and rotations."""
-        return self.spec.circulant and self.spec.in_place
-
-    def current_total(self, slot: Value) -> tuple[Value, Value]:
-        """The slot that holds the totals of the column whose first slot is `slot`, and their rotation."""
-        if not self.rotates:
-            return slot + m.TOTAL, self.number(0)
-        header = self.slot(slot + m.HEADER)
-        return header.load(INT32).to(INT64), (header + 4).load(INT32).to(INT64)
-
-    def total(self, slot: Value, shift: Value) -> tuple[Value, Value]:
-        """The address and the shift with which to `read` a column's totals, rotated by `shift`."""
-        current, rotation = self.current_total(slot)
-        return self.slot(current), self.wrapped(shift - rotation) if self.rotates else shift
-
-    def move_total(self, slot: Value, current: Value, rotation: Value) -> None:
-        if self.rotates:
-            header = self.slot(slot + m.HEADER)
-            header.store(current.to(INT32))
-            (header + 4).store(rotation.to(INT32))
+    def lanes_below(self, count: Value) -> Value:
+        """A mask of the first `count` lanes."""
+        kind = ir.IntType(8 * self.item)
+        numbers = Value(self.builder, ir.VectorType(kind, self.spec.lanes)(list(range(self.spec.lanes))))
+        return numbers < count.minimum(self.spec.lanes).to(kind)
 
     def add(self, left: Value, right: Value) -> Value:
         return left.call("sadd.sat", right).clip(self.total_limit) if self.spec.saturate else left + right
@@ -115,7 +112,7 @@ class RowEdges:
 
     def __init__(self, emitter: Emitter, degree: int | Value) -> None:
         self.emitter, self.degree, self.unrolled = emitter, degree, isinstance(degree, int)
-        self._arrays = 0
+        self.arrays_in_use = 0
 
     def __iter__(self) -> Iterator[Any]:
         return iter(range(self.degree)) if isinstance(self.degree, int) else loop(0, self.degree)
@@ -128,9 +125,9 @@ class RowEdges:
         """Room for one value an edge: registers if the row is unrolled, and otherwise scratch memory."""
         if self.unrolled:
             return {}
-        self._arrays += 1
-        assert self._arrays <= m.SCRATCH_VECTORS
-        return _Scratch(self.emitter.registers[m.SCRATCH] + 64 * (self._arrays - 1))
+        self.arrays_in_use += 1
+        assert self.arrays_in_use <= m.SCRATCH_VECTORS
+        return _Scratch(self.emitter.registers[m.SCRATCH] + 64 * (self.arrays_in_use - 1))
 
 
 class _Scratch:

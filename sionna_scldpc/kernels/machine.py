@@ -17,14 +17,17 @@ from typing import NamedTuple
 class Spec(NamedTuple):
     """Everything that the operations are compiled for."""
 
-    rule: str  # "min-sum" or "sum-product"
+    rule: str  # "min-sum", "integer min-sum" or "sum-product"
     dtype: str  # of messages: "float32", "float64", "int16" or "int8"
     real: str  # of input, output and tables: "float32" or "float64"
     lanes: int
     circulant: bool
+    width: int  # values in a slot: z, or the lanes
+    slot_bytes: int
     in_place: bool  # layered updates that write the totals themselves
     degrees: tuple[int, ...] = ()  # check degrees that get unrolled code
     weight_axes: int = 2  # 2: by check, 3: by protograph edge, 4: by edge
+    offsets: bool = False
     damped: bool = False
     holds: bool = False  # decided variables take no more messages
     send_decisions: bool = False  # a decided variable sends its total, without subtracting the check's message
@@ -45,25 +48,25 @@ MIRROR = 9  # swap the graph for its mirror image; done by the driver itself
 
 REMEMBER, COMBINE = 1, 2  # EMIT: keep the total as DECISION; add the remembered sweep's extrinsic LLR
 
-# A column's slots. An in-place circulant update alternates between TOTAL and SPARE, and writes the totals in the order
-# of its own checks; HEADER says which of the two is current, and by how much it is rotated.
-CHANNEL, TOTAL, DECISION, SPARE, HEADER = range(5)
+CHANNEL, TOTAL, DECISION, COLUMN_SLOTS = range(4)  # A column's slots.
 
-# Fields of the int32 graph tables.
+# Fields of the int32 graph tables. An edge is a row's view of a column, and a link a column's view of a row.
+# EDGE_WRAPPED counts the first copies of the column that the edge's vectors reach past the z-th value instead.
 ROW_EDGE, ROW_DEGREE, ROW_MESSAGE, ROW_OLDEST, ROW_CHECK, ROW_COPY, ROW_FIELDS = range(7)
-EDGE_SLOT, EDGE_SHIFT, EDGE_COLUMN, EDGE_WEIGHT, EDGE_FIELDS = range(5)
+EDGE_SLOT, EDGE_SHIFT, EDGE_COLUMN, EDGE_WEIGHT, EDGE_WRAPPED, EDGE_FIELDS = range(6)
 COLUMN_LINK, COLUMN_DEGREE, COLUMN_SLOT, COLUMN_PLACE, COLUMN_FIELDS = range(5)
 LINK_MESSAGE, LINK_SHIFT, LINK_FIELDS = range(3)
 
 # The rule table is [entry, edge, field, copy].
 WEIGHT, OFFSET, DAMPING, RULE_FIELDS = range(4)
 
-# Registers. The first are addresses.
-UPDATE_CODE, OTHER_CODE, STATE, SCRATCH, TABLE, INPUT, OUTPUT, BITS, LINKS = range(9)
-ROWS, EDGES, COLUMNS, MIRRORED_ROWS, MIRRORED_EDGES, MIRRORED_COLUMNS = range(9, 15)
-WIDTH, SLOT_BYTES, FRAME_LENGTH, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(15, 21)
-MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(21, 25)  # These four hold the bits of a float64.
-LOG_LENGTH, LOG = 25, 26  # Whatever room the array has from LOG on takes a record of the operations performed.
+# Registers; those before ZERO are addresses. EDGE_READS and LINK_READS are uint32 [edge or link, vector] tables of
+# where in the state each vector of the rotated totals or messages begins.
+UPDATE_CODE, OTHER_CODE, STATE, SCRATCH, TABLE, INPUT, OUTPUT, BITS, LINKS, EDGE_READS, LINK_READS = range(11)
+ROWS, EDGES, COLUMNS, MIRRORED_ROWS, MIRRORED_EDGES, MIRRORED_COLUMNS = range(11, 17)
+ZERO, FRAME_LENGTH, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(17, 22)
+MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(22, 26)  # These four hold the bits of a float64.
+LOG_LENGTH, LOG = 26, 27  # Whatever room the array has from LOG on takes a record of the operations performed.
 LOG_FIELDS = 6
 
 SCRATCH_VECTORS = 16  # for each edge of a row whose degree is not unrolled

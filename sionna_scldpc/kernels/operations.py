@@ -69,7 +69,7 @@ def _compiled(spec: m.Spec, updates: bool) -> Any:
 
 def compile_operations(spec: m.Spec) -> tuple[Any, Any]:
     """The C functions for UPDATE and for the other operations. The second serves every rule and degree."""
-    others = spec._replace(rule="", degrees=(), weight_axes=2, damped=False, holds=False)
+    others = spec._replace(rule="", degrees=(), weight_axes=2, offsets=False, damped=False, holds=False)
     with _COMPILING:
         return _compiled(spec, True), _compiled(others, False)
 

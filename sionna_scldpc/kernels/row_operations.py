@@ -1,5 +1,7 @@
 """The operations of `machine.py` that run over rows."""
 
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from llvmlite import ir
@@ -33,8 +35,10 @@ def update(emitter: Emitter, start: Value, stop: Value, entry: Value, first_live
 
 def _update_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, first_live: Value | None) -> None:
     spec, first_edge = emitter.spec, emitter.row(row, m.ROW_EDGE)
-    first_message = emitter.slot(emitter.row(row, m.ROW_MESSAGE))
-    sources, shifts, targets, columns, incoming = (edges.array() for _ in range(5))
+    first_message, table = emitter.slot(emitter.row(row, m.ROW_MESSAGE)), _RuleTable(emitter, row, entry)
+    columns = edges.array()
+    for edge in edges if first_live is not None else ():
+        columns[edge] = emitter.edge(first_edge + edge, m.EDGE_COLUMN)
 
     def live(edge: Any) -> Value | bool:
         return True if first_live is None else columns[edge] >= first_live
@@ -42,34 +46,53 @@ def _update_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, fir
     def message(edge: Any) -> Value:
         return first_message + emitter.slot_bytes * edge
 
-    for edge in edges:
-        slot, shift = emitter.edge(first_edge + edge, m.EDGE_SLOT), emitter.edge(first_edge + edge, m.EDGE_SHIFT)
-        columns[edge] = emitter.edge(first_edge + edge, m.EDGE_COLUMN)
-        sources[edge], shifts[edge] = emitter.total(slot, shift)
-        targets[edge] = sources[edge]
-        if emitter.rotates:
-            other = slot * 2 + (m.TOTAL + m.SPARE) - emitter.current_total(slot)[0]
-            targets[edge] = emitter.slot(other)
-            with when(live(edge)):
-                emitter.move_total(slot, other, shift)
-
-    table = _RuleTable(emitter, row, entry)
-    for index in emitter.chunks():
+    def update_vector(index: Value, valid: Value | None) -> None:
+        arrays_in_use = edges.arrays_in_use
+        sources, totals, incoming = edges.array(), edges.array(), edges.array()
         for edge in edges:
             old = emitter.read(message(edge), index)
             if first_live is not None and spec.send_decisions:
                 old = old.where(columns[edge] >= first_live, 0)
-            incoming[edge] = emitter.subtract(emitter.read(sources[edge], index, shifts[edge]), old)
-        for edge, new in RULES[spec.rule](emitter, edges, incoming, lambda edge, at=index: table.weights(edge, at)):
+            sources[edge] = emitter.rotated(m.EDGE_READS, first_edge, edge, index)
+            totals[edge] = sources[edge].load(emitter.vector)
+            incoming[edge] = emitter.subtract(totals[edge], old)
+        for edge, new in RULES[spec.rule](emitter, edges, incoming, lambda edge: table.weights(edge, index)):
             with when(live(edge)):
                 if spec.damped:
                     new = emitter.read(message(edge), index) * table.damping + new * (-table.damping + 1)
                 emitter.write(message(edge), index, new)
                 if spec.in_place:
-                    emitter.write(targets[edge], index, emitter.add(incoming[edge], new))
-    for edge in edges:
-        with when(live(edge)):
-            emitter.close(targets[edge] if spec.in_place else message(edge))
+                    total = emitter.add(incoming[edge], new)
+                    sources[edge].store(total if valid is None else total.where(valid, totals[edge]))
+                elif spec.circulant and index.raw == emitter.number(0).raw:
+                    emitter.close(message(edge), new)
+        edges.arrays_in_use = arrays_in_use
+
+    if not spec.circulant:
+        update_vector(emitter.number(0), emitter.lane_mask)
+    elif not spec.in_place:
+        for chunk in loop(1, emitter.number(emitter.num_chunks)):
+            update_vector(chunk * spec.lanes, None)
+        update_vector(emitter.number(0), None)
+    else:
+        # The last vector ends with the first checks again. It goes first, and puts their totals back unchanged.
+        whole, rest = divmod(spec.width, spec.lanes)
+        if rest:
+            update_vector(emitter.number(whole * spec.lanes), emitter.lanes_below(emitter.number(rest)))
+        for chunk in loop(0, emitter.number(whole)):
+            update_vector(chunk * spec.lanes, None)
+        for edge in edges:
+            with when(live(edge)):
+                _mend_seam(emitter, first_edge + edge)
+
+
+def _mend_seam(emitter: Emitter, edge: Value) -> None:
+    """Make a column's first vector of totals and its repetition agree, after the edge wrote to part of each."""
+    total = emitter.slot(emitter.edge(edge, m.EDGE_SLOT) + m.TOTAL)
+    wrapped = emitter.lanes_below(emitter.edge(edge, m.EDGE_WRAPPED))
+    first = emitter.read(total, emitter.width).where(wrapped, total.load(emitter.vector))
+    total.store(first)
+    emitter.close(total, first)
 
 
 class _RuleTable:
@@ -105,15 +128,15 @@ def syndrome(emitter: Emitter, start: Value, stop: Value, source: Value, result:
     lanes = ir.IntType(emitter.spec.lanes)
     for row in loop(start, stop):
         with when(result.value.differs(emitter.mask)):
-            first = emitter.row(row, m.ROW_EDGE)
-            for index in emitter.chunks():
-                parity = Variable(emitter.zero > 0)
+            first, offset = emitter.row(row, m.ROW_EDGE), (source - m.TOTAL) * emitter.slot_bytes
+            for group in emitter.chunk_groups():
+                parities = [Variable(emitter.zero > 0) for _ in group]
                 for edge in loop(first, first + emitter.row(row, m.ROW_DEGREE)):
-                    slot, shift = emitter.edge(edge, m.EDGE_SLOT), emitter.edge(edge, m.EDGE_SHIFT)
-                    address, rotated = emitter.total(slot, shift)
-                    address = address.where(source.equals(m.TOTAL), emitter.slot(slot + m.DECISION))
-                    parity.value ^= emitter.read(address, index, rotated.where(source.equals(m.TOTAL), shift)) <= 0
-                failing = parity.value.bitcast(lanes).to(INT64, signed=False)
+                    for index, parity in zip(group, parities, strict=True):
+                        address = emitter.rotated(m.EDGE_READS, edge, 0, index) + offset
+                        parity.value ^= address.load(emitter.vector) <= 0
+                odd = reduce(or_, (parity.value for parity in parities))
+                failing = odd.bitcast(lanes).to(INT64, signed=False)
                 if emitter.spec.circulant:
                     failing = failing.differs(0).to(INT64, signed=False)
                 result.value |= failing & emitter.mask
@@ -126,12 +149,12 @@ def record(emitter: Emitter, start: Value, stop: Value, tape: Value, first_live:
     for row in loop(start, stop):
         for place in loop(0, emitter.row(row, m.ROW_DEGREE)):
             edge = emitter.row(row, m.ROW_EDGE) + place
-            source, shift = emitter.total(emitter.edge(edge, m.EDGE_SLOT), emitter.edge(edge, m.EDGE_SHIFT))
             for index in emitter.chunks():
                 old = emitter.read(emitter.slot(emitter.row(row, m.ROW_MESSAGE) + place), index)
                 if emitter.spec.send_decisions:
                     old = old.where(emitter.edge(edge, m.EDGE_COLUMN) >= first_live, 0)
                 address = head.value + index * size_of(emitter.real)
-                address.store(emitter.to_llr(emitter.subtract(emitter.read(source, index, shift), old)))
+                total = emitter.rotated(m.EDGE_READS, edge, 0, index).load(emitter.vector)
+                address.store(emitter.to_llr(emitter.subtract(total, old)))
                 (address + line).store(emitter.to_llr(old))
             head.value += line * 2

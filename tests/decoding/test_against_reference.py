@@ -12,12 +12,12 @@ CASES += [(code, name) for code in ("parallel", "parallel-permutation", "two-che
 CASES += [("two-checks", name) for name in ("neural", "reset-layered", "soft-ber")]
 
 
-def assert_matches(code, algorithm, sigma=0.85, precision="single", tolerance=2e-3):
+def assert_matches(code, algorithm, sigma=0.85, precision="single", tolerance=1e-3):
     words, llr = noisy_frames(code, 3, sigma)
     result = sc.decode(code, algorithm, llr, codeword=words, precision=precision)
     for frame, word in enumerate(words):
         expected, updates, iterations = reference.decode_frame(code, algorithm, llr[frame], word)
-        np.testing.assert_allclose(result.llr[frame], expected, atol=tolerance, rtol=0)
+        np.testing.assert_allclose(result.llr[frame], expected, atol=tolerance, rtol=tolerance)
         assert result.iterations[frame] == iterations
         assert result.check_updates[frame] <= updates
         if "'reset'" not in repr(algorithm):
