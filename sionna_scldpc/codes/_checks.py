@@ -19,8 +19,7 @@ def index_set(name: str, values: Any, count: int, unit: str) -> NDArray[np.int64
         raise TypeError(
             f"{name} holds {indices.dtype} values of shape {indices.shape}: pass a flat list of {unit} indices"
         )
-    outside = indices[(indices < 0) | (indices >= count)] if indices.size else ()
-    if len(outside):
+    if indices.size and len(outside := indices[(indices < 0) | (indices >= count)]):
         raise ValueError(f"{name} holds {unit} {outside[0]}, which is out of range: use 0 to {count - 1}")
     return frozen(np.unique(indices.astype(np.int64)))
 

@@ -28,7 +28,8 @@ def position_matrices(code: Code) -> tuple[NDArray[np.uint8], NDArray[np.int64]]
     size, period = code.chain.variables * code.z, full_period(code)
     cycle = endless_steps(code, period) if period else []
     names: dict[tuple[bytes, ...], int] = {}
-    distinct, index = [], []
+    distinct: list[Equations] = []
+    index = []
     for position in range(code.chain.length):
         step = code._encoder.step(position)
         # Away from the termination the endless chain has the same parity bits, and its equations repeat.
@@ -41,10 +42,5 @@ def position_matrices(code: Code) -> tuple[NDArray[np.uint8], NDArray[np.int64]]
         index.append(names[key])
     matrices = np.zeros((len(distinct), distinct[0].width, size), np.uint8)
     for matrix, step in zip(matrices, distinct, strict=True):
-        matrix[step.given] = _responses(step, size)
+        matrix[step.given] = step.solve(np.eye(len(step.given), dtype=np.uint8), size, threads=None)
     return matrices, np.array(index, np.int64)
-
-
-def _responses(step: Equations, size: int) -> NDArray[np.uint8]:
-    """The position that each given bit produces on its own."""
-    return step.solve(np.eye(len(step.given), dtype=np.uint8), size, threads=None)

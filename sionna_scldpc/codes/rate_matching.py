@@ -92,40 +92,35 @@ def _spread(columns: NDArray[np.int64], count: int) -> NDArray[np.int64]:
     return columns[(2 * np.arange(count) + 1) * len(columns) // max(2 * count, 1)]
 
 
-def _variables(k: int, z: int, length: int) -> int:
-    """The fewest protograph variables a position that hold k bits beside the parity bits."""
-    return -(-(k + z * (length + 1)) // (z * length))
-
-
 def _good_length(k: int, n: int) -> int:
     # Termination costs about 1 / length, and small positions about 1 / √z: the sum is least near the cube root.
     length = next(length for length in itertools.count(_SHORTEST_CHAIN) if (2 * length + 1) ** 3 > 8 * (n - k))
-    while length > _SHORTEST_CHAIN:
-        z = (n - k) // (length + 1)
-        if z >= max(16, 8 * _variables(k, z, length)):  # Room enough to avoid 4-cycles.
-            break
-        length -= 1
-    return length
+    room = max(16, 8 * -(-n // (n - k)))  # Checks a position that it takes to avoid 4-cycles.
+    return max(min(length, (n - k) // room - 1), _SHORTEST_CHAIN)
 
 
-def _ensemble(k: int, n: int, z: int, variables: int) -> Ensemble:
-    """Each pair gives a variable's edges in B0 and B1. The last variable of a position holds the parity bits."""
-    # Parity bits of degree 2 gain about 0.2 dB, but below rate 1/2 runs of them leave an error floor.
+def _ensemble(k: int, n: int, z: int, checks: int, length: int) -> Ensemble:
+    """Information variables, as few as hold k bits, and then one parity variable for each check."""
+    count = -(-(k + checks * z) // (z * length))
+    # Each pair gives a variable's edges in B0 and B1. Parity bits of degree 2 improve the waterfall, but below
+    # rate 1/2 runs of them leave an error floor.
     parity = (1, 1) if 2 * k >= n else (2, 1)
-    if z < 6 * variables:  # Too crowded for more edges.
-        info = (2, 1)
-    elif 10 * n <= 20 * k < 11 * n and z >= 16 * variables:
-        info = (3, 2)
-    else:
-        info = (2, 2)
-    return Ensemble(np.transpose([info] * (variables - 1) + [parity]))
+    room = z * checks**2 // (count + checks)
+    info = (2, 1) if room < 6 else (3, 2) if room >= 16 and 10 * n <= 20 * k < 11 * n else (2, 2)
+    components = np.zeros((2, checks, count + checks), np.int64)
+    for variable, edges in enumerate([info] * count + [parity] * checks):
+        for edge, delay in enumerate(np.repeat([0, 1], edges)):
+            components[delay, (variable + edge) % checks, variable] += 1
+    return Ensemble(components)
 
 
 def _mother_code(k: int, n: int, length: int, seed: int) -> Code:
     """The smallest code of the family with at least k information bits and n − k independent checks."""
-    z = -(-(n - k) // (length + 1))
+    # With one protograph check, parallel circulants leave codewords of low weight however large z is.
+    checks = 2 if n - k >= 32 * (length + 1) else 1
+    z = -(-(n - k) // (checks * (length + 1)))
     while True:
-        ensemble = _ensemble(k, n, z, _variables(k, z, length))
+        ensemble = _ensemble(k, n, z, checks, length)
         code = lift(ensemble, z=z, length=length, seed=seed, girth=None, kind="circulant", period="auto", warn=False)
         if code.n - code.k >= n - k:
             return code
@@ -140,7 +135,7 @@ def _warn_if_poor(mother: Code, k: int, n: int) -> None:
             f"and termination takes {1 / (length + 1):.0%} of the checks"
         )
     if mother.girth < 6:
-        reasons.append(f"its {length} positions have only z={mother.z} checks each, which leaves 4-cycles")
+        reasons.append(f"its {length} positions are so small (z={mother.z}) that 4-cycles remain")
     if reasons:
         warnings.warn(
             f"coupling cannot pay at k={k}, n={n}: {'; '.join(reasons)}. "
