@@ -93,11 +93,11 @@ def test_an_array_code_stands_in_where_the_search_fails():
 
 
 def test_the_default_is_not_time_invariant_because_that_has_codewords_of_weight_six():
-    # Checks a(D) x + b(D) y = 0 with commuting a and b are met by x = b(D), y = a(D). A row lists a and b.
+    # Checks a(D) x + b(D) y = 0 with commuting a and b are met by x = b(D), y = a(D). A row lists both, mirrored.
     code = REGULAR.lift(z=100, length=8, period=1)
     position, variable, copy = np.unravel_index(code.pcm[400].indices, (8, 2, 100))
     word = np.zeros((8, 2, 100), int)
-    word[position, 1 - variable, copy] = 1
+    word[4 - position, 1 - variable, -copy] = 1
     assert word.sum() == 6
     assert not (code.pcm @ word.ravel() % 2).any()
 
