@@ -13,6 +13,7 @@ _NAMES = {
     "codes.code": ["Code"],
     "codes.ensemble": ["Ensemble"],
     "codes.files": ["load_code", "save_code"],
+    "codes.rate_matching": ["fit_code", "window_interleaver"],
     "codes.stream": ["StreamEncoder"],
     "algorithms.adaptive": ["Adaptive"],
     "algorithms.base": ["Algorithm"],
@@ -29,7 +30,9 @@ _NAMES = {
     "analysis.thresholds": ["threshold"],
     "simulation": ["load_results", "simulate"],
     "layers": ["NeuralWindowDecoder", "SCLDPCDecoder", "SCLDPCEncoder"],
-    "training": ["train"],
+    "training": ["TrainingSettings", "learn_schedule", "load_history", "train", "train_breakwater", "train_pipeline"],
+    "training.schedules": ["count_updates", "pragmatic_schedule"],
+    "analysis.reach": ["reach_counts"],
 }
 _MODULE_OF = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = sorted(_MODULE_OF)

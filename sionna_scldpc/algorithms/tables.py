@@ -54,6 +54,11 @@ class Tables(Record):
         return f"Tables({', '.join(shapes)})"
 
 
+def spread(table: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """`table` repeated over the axes that it shares, including those that it lacks at the end."""
+    return np.broadcast_to(table.reshape(table.shape + (1,) * (len(shape) - table.ndim)), shape)
+
+
 def _checked(name: str, value: Any) -> NDArray[Any]:
     try:
         table = np.array(value, np.float64)

@@ -5,13 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sionna_scldpc._arguments import flag, integer, one_of
 from sionna_scldpc.algorithms.base import Algorithm, instance_of
 from sionna_scldpc.algorithms.belief_propagation import message_passing_fields
 from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.algorithms.rules import FixedPointMinSum, MinSum, Rule, SumProduct
 from sionna_scldpc.algorithms.stopping import ParityStop, SoftBerStop
-from sionna_scldpc.algorithms.tables import Tables
+from sionna_scldpc.algorithms.tables import Tables, spread
 
 if TYPE_CHECKING:
     from sionna_scldpc.codes.code import Code
@@ -74,6 +77,28 @@ class Window(Algorithm):
         if isinstance(self.early_stop, bool):
             return ParityStop() if self.early_stop else None
         return self.early_stop
+
+    @property
+    def sharing(self) -> str:
+        """Which updates share a weight, judged by the shape of the weight table; "check" if there is none."""
+        weights = self.tables.weights
+        if weights is None or weights.ndim > 2:
+            return {3: "protograph_edge", 4: "edge"}.get(np.ndim(weights), "check")
+        if weights.shape[1] == 1:
+            return "iteration"
+        return "tied" if len(weights) < self.num_iter else "check"
+
+    def table(self, name: str, shape: tuple[int, ...] | None = None) -> NDArray[Any]:
+        """One of the tables, or the `[1, 1]` table that it stands for where it is unset; spread over `shape`."""
+        unset = {"weights": self.rule.scale, "offsets": self.rule.offset, "damping": 0.0, "active": True}
+        table = getattr(self.tables, one_of("name", name, unset))
+        table = np.full((1, 1), unset[name]) if table is None else table
+        try:
+            return table if shape is None else spread(table, shape)
+        except ValueError:
+            raise ValueError(
+                f"{name} of shape {table.shape} do not fit the shape {shape}: use a finer sharing"
+            ) from None
 
     def with_tables(self, **tables: Any) -> Window:
         """A copy with some of its `Tables` replaced; None removes one."""

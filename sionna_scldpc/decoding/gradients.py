@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sionna_scldpc.algorithms.base import Algorithm
-from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.inputs import as_frames, check_pair, whole_frames
 from sionna_scldpc.decoding.plan import Plan, plan_for, refuse_nan
@@ -59,9 +58,10 @@ def plan_gradients(
     *,
     starts: NDArray[np.int64] | None = None,
     stages: int | None = None,
+    window: int = 0,
     threads: int | None = None,
 ) -> Gradients:
-    """`gradients` for the arguments of `Plan.run`."""
+    """`gradients` for the arguments of `Plan.run`, and for the tables of any `window` of the plan."""
     job, output = plan.job(llr, None, starts, stages)
     by_llr, llr_max = np.zeros_like(llr), plan.window.llr_max
     table = rule_table(plan.code, plan.parts, *plan.table_shape, integers=False).astype(plan.real)
@@ -123,15 +123,15 @@ def plan_gradients(
 
     for_ranges(work, len(llr), threads=threads, grain=grain)
     by_llr[np.abs(llr) > min(llr_max, plan.message_limit * plan.step)] = 0
-    return Gradients(
-        by_llr, *_by_tables(plan, plan.window, sum((sums[key] for key in sorted(sums)), np.zeros(table.shape)))
-    )
+    return Gradients(by_llr, *_by_tables(plan, window, sum((sums[key] for key in sorted(sums)), np.zeros(table.shape))))
 
 
-def _by_tables(plan: Plan, window: Window, by_entry: NDArray[np.float64]) -> list[NDArray[np.float64] | None]:
-    """The rule table's gradient, summed down to the shapes of the window's tables."""
-    rows, checks = table_shape(plan.code, plan.parts, window)
-    by_entry = by_entry[: rows * checks, :, :, : plan.code.z].reshape(rows, checks, *by_entry.shape[1:3], -1)
+def _by_tables(plan: Plan, number: int, by_entry: NDArray[np.float64]) -> list[NDArray[np.float64] | None]:
+    """The rule table's gradient, summed down to the shapes of one window's tables."""
+    windows = plan.parts.windows
+    window, shapes = windows[number], [table_shape(plan.code, plan.parts, each) for each in windows]
+    by_entry = np.split(by_entry, np.cumsum(np.prod(shapes, axis=1))[:-1])[number][..., : plan.code.z]
+    by_entry = by_entry.reshape(*shapes[number], *by_entry.shape[1:])
     results: list[NDArray[np.float64] | None] = []
     for field, table in enumerate((window.tables.weights, window.tables.offsets, window.tables.damping)):
         shared = () if table is None else tuple(a for a in range(4) if a >= table.ndim or table.shape[a] == 1)

@@ -120,18 +120,11 @@ def rule_table(code: Code, parts: Outline, edges: int, copies: int, *, integers:
     """[entry, edge, field, copy] for all the windows. With `integers`, a fixed-point rule gets its own form."""
     blocks = []
     for window in parts.windows:
-        tables, rule = window.tables, window.rule
+        rule = window.rule
         block = np.empty((*table_shape(code, parts, window), edges, m.RULE_FIELDS, copies))
-        given = {
-            m.WEIGHT: (tables.weights, rule.scale),
-            m.OFFSET: (tables.offsets, rule.offset),
-            m.DAMPING: (tables.damping, 0),
-        }
-        for field, (table, default) in given.items():
-            if table is not None:
-                table = table.reshape(table.shape + (1,) * (4 - table.ndim))
-                table = table[..., np.arange(copies) % table.shape[3]]  # Lanes past z repeat the first copies.
-            block[:, :, :, field] = default if table is None else table
+        for field, name in ((m.WEIGHT, "weights"), (m.OFFSET, "offsets"), (m.DAMPING, "damping")):
+            table = window.table(name, (*block.shape[:3], min(copies, code.z)))
+            block[:, :, :, field] = table[..., np.arange(copies) % code.z]  # Lanes past z repeat the first copies.
         if integers and isinstance(rule, FixedPointMinSum):
             weights, offsets = block[:, :, :, m.WEIGHT], block[:, :, :, m.OFFSET]
             offsets[...], weights[...] = rule.integer_biases(weights, offsets), rule.integer_weights(weights)

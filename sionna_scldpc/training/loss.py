@@ -1,0 +1,24 @@
+"""The block-error loss, made differentiable."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logsumexp
+
+_SOFT_MINIMUM = 0.25  # of the temperature
+
+
+def block_error_loss(
+    llr: NDArray[np.float32], counted: NDArray[np.bool_], temperature: float
+) -> tuple[float, NDArray[np.float32]]:
+    """The mean loss of `[window, bit]` target LLRs of all-zero words, and its gradient.
+
+    The paper's loss is 1 if the least correct LLR m is wrong and 0 otherwise, which has no gradient. This is
+    sigmoid(−m / temperature) of a soft minimum m, and tends to the paper's as the temperature falls.
+    """
+    softness = _SOFT_MINIMUM * temperature
+    scaled = np.where(counted, llr / softness, -np.inf)
+    worst = logsumexp(scaled, axis=1, keepdims=True)
+    loss = expit(worst * _SOFT_MINIMUM)
+    shares = np.exp(scaled - worst)
+    shares[shares < 1e-6] = 0  # Denormal gradients would slow the backward pass.
+    return float(loss.mean()), (loss * (1 - loss) / (temperature * len(llr)) * shares).astype(np.float32)

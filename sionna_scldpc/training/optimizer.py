@@ -1,0 +1,58 @@
+"""Adam on a few small NumPy tables. Its state is plain data, so a resumed run equals an unbroken one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Table = NDArray[np.float64]
+
+_BOUNDS = {"weights": (0.0, 2.0), "offsets": (0.0, 4.0), "damping": (0.0, 1.0)}
+_FIRST_DECAY, _SECOND_DECAY = 0.9, 0.99
+_SPIKE = 2.0
+
+
+@dataclass
+class Adam:
+    """Tables by name, with their moments."""
+
+    values: dict[str, Table]
+    first: dict[str, Table]
+    second: dict[str, Table]
+    steps: int = 0
+    usual_norm: float = 0.0
+
+    @classmethod
+    def start(cls, values: dict[str, Table]) -> "Adam":
+        zeros = ({name: np.zeros(table.shape) for name, table in values.items()} for _ in range(2))
+        return cls({name: np.array(table) for name, table in values.items()}, *zeros)
+
+    def step(self, gradients: dict[str, Table], rate: float) -> None:
+        """Move against the gradients, and stay within each table's bounds."""
+        # A window that does not converge is chaotic, and now and then its gradient dwarfs all others.
+        norm = float(np.sqrt(sum(np.square(gradient).sum() for gradient in gradients.values())))
+        if not np.isfinite(norm) or norm == 0:
+            return
+        allowed = min(norm, _SPIKE * self.usual_norm) if self.steps else norm
+        self.usual_norm = 0.9 * self.usual_norm + 0.1 * allowed if self.steps else norm
+        self.steps += 1
+        for name, gradient in gradients.items():
+            gradient = gradient * (allowed / norm)
+            self.first[name] += (1 - _FIRST_DECAY) * (gradient - self.first[name])
+            self.second[name] += (1 - _SECOND_DECAY) * (gradient**2 - self.second[name])
+            mean = self.first[name] / (1 - _FIRST_DECAY**self.steps)
+            spread = np.sqrt(self.second[name] / (1 - _SECOND_DECAY**self.steps))
+            moved = np.clip(self.values[name] - rate * mean / (spread + 1e-12), *_BOUNDS[name])
+            self.values[name] = np.where(spread > 0, moved, self.values[name])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            key: {name: table.tolist() for name, table in value.items()} if isinstance(value, dict) else value
+            for key, value in vars(self).items()
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Adam":
+        tables = ({name: np.array(t, float) for name, t in data[key].items()} for key in ("values", "first", "second"))
+        return cls(next(tables), next(tables), next(tables), int(data["steps"]), float(data["usual_norm"]))
