@@ -58,7 +58,8 @@ def plot_curves(
             axes.set_xlabel(name)
         handles = [Line2D([], [], label=literal(label), **series(i)) for i, label in enumerate(results.labels)]
         if any(bounds):
-            handles.append(Line2D([], [], color="0.3", label="No errors: upper bound", **_BOUND))
+            arrow: dict[str, Any] = _BOUND | {"markersize": 12}
+            handles.append(Line2D([], [], color="0.3", label="No errors: upper bound", **arrow))
         panels[0].legend(handles=handles)
         if title:
             figure.suptitle(literal(title))

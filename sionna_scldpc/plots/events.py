@@ -31,7 +31,7 @@ def plot_events(
         path: Where to save the figure, as PNG, PDF or SVG.
     """
     points, depth = _points_at(results, value), integer("depth", depth)
-    name = axis_name([point.task for point in points])
+    name, decibels, _ = axis_name([point.task for point in points]).partition(" (dB)")
     with paper_style():
         figure = new_figure(9.6, 3.2)
         positions, lengths, states = figure.subplots(1, 3, width_ratios=[3, 2, 2])
@@ -42,7 +42,7 @@ def plot_events(
             reaching = np.trim_zeros(np.cumsum(point.burst_lengths[:0:-1])[::-1])
             lengths.plot(np.arange(1, len(reaching) + 1), reaching / reaching[:1], marker=".", markersize=3, **line)
             _draw_states(states, point, depth, (index - (len(points) - 1) / 2) * 0.3 / len(points), index)
-        positions.set(xlabel="Position", ylabel="Block error rate", ylim=(0, None))
+        positions.set(xlabel="Position", ylabel="Block error rate", ylim=(0, 1.25 * positions.get_ylim()[1]))
         positions.legend()
         lengths.set(xlabel="Burst length (blocks)", ylabel="Share of bursts at least this long", ylim=(0, 1.03))
         states.set(xlabel="Wrong blocks in a row, $i$", ylabel="$q_i$", ylim=(0, 1.03), xlim=(0.5, depth + 0.5))
@@ -52,7 +52,7 @@ def plot_events(
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         for axes in (positions, lengths, states):
             axes.grid()
-        figure.suptitle(literal(title) if title else f"{name} = {points[0].value:g}")
+        figure.suptitle(literal(title) if title else f"{name} = {points[0].value:g}{decibels and ' dB'}")
         return finish(figure, path)
 
 

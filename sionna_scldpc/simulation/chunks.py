@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sionna_scldpc.algorithms.base import Algorithm
+from sionna_scldpc.decoding.result import Decoded
 from sionna_scldpc.kernels.link import FRAME, POSITIONS, WORK, record_failures
 from sionna_scldpc.simulation.channels import Channel
 from sionna_scldpc.simulation.counts import Counts
 from sionna_scldpc.simulation.link import Link
 
 LANES = 16
-_BATCH_BITS = 2**19  # Enough to hide Python's share of a call, and few enough to stay in the cache.
+_BATCH_BITS = 2**18  # Enough to hide Python's share of a call, and few enough to stay in the cache.
+_scratch = threading.local()
 
 Decoders = list[tuple[Algorithm, Link]]
 
@@ -63,8 +65,8 @@ def run_chunk(decoders: Decoders, chunk: Chunk, cancelled: threading.Event | Non
 def _run_link(
     link: Link, algorithms: dict[int, Algorithm], chunk: Chunk, cancelled: threading.Event | None
 ) -> dict[int, Outcome]:
-    batch = min(batch_size(link.source.n), chunk.end - chunk.first)
-    zeros, buffer = link.buffers(batch)
+    zeros, buffer = _buffers(link)
+    batch = len(buffer)
     records = np.empty((batch, POSITIONS + link.blocks), np.int64)
     failures = {index: [records[:0]] for index in algorithms}
     work = {index: np.zeros(3, np.int64) for index in algorithms}
@@ -77,10 +79,28 @@ def _run_link(
             if cancelled and cancelled.is_set():
                 return {}
             start = time.thread_time()
-            decoded = link.decode(algorithm, llr, codeword)
-            parts = decoded.bits, decoded.check_updates, decoded.iterations, decoded.latency
-            bits, *costs = map(np.ascontiguousarray, parts)
-            if count := record_failures(bits, codeword, link.masks, first, *costs, work[index], records):
+            if count := _count(link.decode(algorithm, llr, codeword), codeword, link, first, work[index], records):
                 failures[index].append(records[:count].copy())
             seconds[index] += time.thread_time() - start + sending
     return {index: Outcome(np.concatenate(failures[index]), work[index], seconds[index]) for index in algorithms}
+
+
+def _buffers(link: Link) -> tuple[NDArray[np.uint8], NDArray[np.float32]]:
+    """This thread's batch buffers. Fresh ones for every chunk would cost a page fault each 4 kB."""
+    shape = batch_size(link.source.n), link.source.n
+    if not hasattr(_scratch, "buffers") or _scratch.buffers[0].shape != shape:
+        _scratch.buffers = link.buffers(shape[0])
+    return _scratch.buffers
+
+
+def _count(
+    decoded: Decoded,
+    codeword: NDArray[np.uint8],
+    link: Link,
+    first: int,
+    work: NDArray[np.int64],
+    records: NDArray[np.int64],
+) -> int:
+    parts = decoded.bits, decoded.check_updates, decoded.iterations, decoded.latency
+    bits, *costs = map(np.ascontiguousarray, parts)
+    return record_failures(bits, codeword, link.masks, first, *costs, work, records)

@@ -108,5 +108,5 @@ def parse_row(cells: Mapping[str, str]) -> Row:
     task = Task(**{field.name: values[field.name] for field in fields(Task)})
     counts = Counts(**{field.name: values[field.name] for field in fields(Counts)})
     seconds = values["seconds"] if math.isfinite(values["seconds"]) else 0.0
-    label = " ".join(values["label"].splitlines()) or task.algorithm
+    label = "".join(letter if letter.isprintable() else " " for letter in values["label"]).strip() or task.algorithm
     return Row(label, task, values["seed"], values["first_frame"], counts, seconds, values["failed_frames"])

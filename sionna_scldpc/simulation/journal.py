@@ -51,7 +51,7 @@ class Journal:
         for task in {row.task for row in mine}:
             before = self.recorded[task]
             self.recorded[task] = joined(before + [row for row in mine if row.task == task])
-            if self.recorded[task] != before:
+            if [(row.first, row.end) for row in self.recorded[task]] != [(row.first, row.end) for row in before]:
                 changed.add(task)
         return changed
 

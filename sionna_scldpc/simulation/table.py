@@ -51,7 +51,8 @@ def _cells(point: Point) -> dict[str, str]:
         cells["BLER"] = _rate(point.bler)
     cells["BER"] = _rate(point.ber)
     if chain:
-        cells["q1"] = "-" if math.isnan(q := point.propagation.value) else f"{q:.2f}"
+        cells["EP"] = "-" if math.isnan(q := point.propagation.value) else f"{q:.2f}"
+        cells["latency"] = f"{point.latency:.1f}"
     return cells | {"updates": f"{point.check_updates:,.0f}", "iterations": f"{point.iterations:,.1f}"}
 
 

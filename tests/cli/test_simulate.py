@@ -2,6 +2,7 @@ import shlex
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -63,6 +64,20 @@ def test_bad_input_gives_one_line_and_no_file(scldpc, tmp_path, line, message):
     status, output, error = scldpc(line)
     assert (status, output, error.count("\n")) == (1, "", 1) and message in error
     assert not list(tmp_path.iterdir())
+
+
+def test_plot_tells_algorithms_from_checkpoints(scldpc, tmp_path, monkeypatch):
+    drawn = []
+    for module, name, function in [
+        ("plots.weights", "plot_weights", lambda algorithm, path: drawn.append(algorithm)),
+        ("plots.history", "plot_history", lambda history, path: drawn.append(history)),
+        ("training.history", "load_history", "history of {}".format),
+    ]:
+        monkeypatch.setitem(sys.modules, f"sionna_scldpc.{module}", SimpleNamespace(**{name: function}))
+    sc.Window(size=7).save("a.json")
+    (tmp_path / "b.json").write_text('{"format": "sionna_scldpc.checkpoint"}')
+    assert [scldpc(f"plot {name} -o a.png")[0] for name in ("wd", "a.json", "b.json")] == [0, 0, 0]
+    assert drawn == [sc.load_preset("wd"), sc.Window(size=7), "history of b.json"]
 
 
 def test_algorithm_specs(tmp_path):

@@ -38,7 +38,10 @@ def test_the_saved_sample_opens_and_its_frames_replay():
     results = sc.load_results(SAMPLE)
     assert results.labels == ["good", "=poor, é"]
     assert [(point.value, point.frame_errors) for point in results["good"]] == [(2.5, 5), (3.5, 5)]
-    assert all(len(results[0].replay(CODE, GOOD, frame).errors) for frame in results[0].failures)
+    code = sc.load_code(SAMPLE.with_name("results_v1_code.json"))
+    algorithm = sc.load_algorithm(SAMPLE.with_name("results_v1_good.json"))
+    assert sum(len(results[0].replay(code, algorithm, f).errors) for f in results[0].failures) == results[0].bit_errors
+    assert run({"good": algorithm}, [2.5, 3.5], code=code, max_errors=5) == results["good"]
 
 
 def test_running_again_resumes(path):
@@ -202,7 +205,8 @@ def test_a_file_saved_again_loads(options, appendable, path):
     assert sc.load_results(path) == sc.load_results(SAMPLE)
     before = path.read_bytes()
     if appendable:
-        assert frames(500, path=path) == frames(500) and sc.load_results(path).point("good", 3.5).frames == 500
+        added = run({"new": GOOD}, rate=0.5, path=path)
+        assert sc.load_results(path) == sc.load_results(SAMPLE) + added
     else:
         with pytest.raises(ValueError, match="scldpc merge"):
             frames(500, path=path)

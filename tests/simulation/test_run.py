@@ -108,6 +108,17 @@ def test_llrs_are_calibrated(channel):
     assert abs(sum(len(frame.errors) for frame in frames) - predicted) < 4 * np.sqrt(predicted)
 
 
+def test_on_the_erasure_channel_only_a_stopping_set_is_left():
+    algorithm = sc.BeliefPropagation(num_iter=200, early_stop=False)
+    [point] = run(algorithm, None, channel="bec", probability=0.5, max_errors=10)
+    for name in point.failures:
+        frame = point.replay(CODE, algorithm, name)
+        erased = frame.llr == 0
+        while len(solving := np.flatnonzero(CODE.pcm @ erased.astype(int) == 1)):
+            erased[CODE.pcm[solving].indices] = False
+        assert frame.errors.tolist() == np.flatnonzero(erased & (frame.codeword == 0)).tolist() != []
+
+
 def test_punctured_and_known_bits():
     code = sc.Code(CODE.pcm, z=16, chain=CODE.chain, punctured=range(0, 384, 16), known=range(161, 176))
     [point] = run(GOOD, 3.0, code=code)
