@@ -1,11 +1,27 @@
 """Keras layers that encode and decode, on TensorFlow (Sionna 1) or PyTorch (Sionna 2).
 
-Importing this package registers the layers, so that `keras.saving.load_model` finds them.
+Importing this package is enough for `keras.saving.load_model` to find the layers. Keras loads when one is first used.
 """
 
-from sionna_scldpc.layers import _framework  # noqa: F401  It chooses the back end, so it comes first.
-from sionna_scldpc.layers.decoder import SCLDPCDecoder
-from sionna_scldpc.layers.encoder import SCLDPCEncoder
-from sionna_scldpc.layers.neural import NeuralWindowDecoder
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sionna_scldpc.layers._registration import register_with_keras
+
+if TYPE_CHECKING:
+    from sionna_scldpc.layers.decoder import SCLDPCDecoder
+    from sionna_scldpc.layers.encoder import SCLDPCEncoder
+    from sionna_scldpc.layers.neural import NeuralWindowDecoder
 
 __all__ = ["NeuralWindowDecoder", "SCLDPCDecoder", "SCLDPCEncoder"]
+_MODULE_OF = {"NeuralWindowDecoder": "neural", "SCLDPCDecoder": "decoder", "SCLDPCEncoder": "encoder"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    import_module(f"{__name__}._framework")  # It explains a wrong back end before Keras fails on it.
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+
+register_with_keras(__all__)

@@ -1,26 +1,18 @@
-"""Points Keras at the framework of the installed Sionna. This must run before Keras is imported."""
+"""Points Keras at the framework of the installed Sionna, and imports it."""
 
 import os
 import sys
-from importlib import import_module, metadata
+from importlib import import_module
 from importlib.util import find_spec
+
+from sionna_scldpc.layers._registration import backend_for, sionna_version
 
 _EXTRAS = "pip install 'sionna-scldpc[tensorflow]' for Sionna 1, or 'sionna-scldpc[torch]' for Sionna 2"
 
 
-def sionna_version() -> str | None:
-    """The version of the installed Sionna, read without importing it."""
-    for name in ("sionna-no-rt", "sionna"):
-        try:
-            return metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
-    return None
-
-
 def choose_backend(sionna: str | None, chosen: str | None, installed: list[str]) -> str:
     """The Keras back end for this Sionna version, given the user's choice, if any, and the installed frameworks."""
-    needed = None if sionna is None else "tensorflow" if int(sionna.split(".")[0]) < 2 else "torch"
+    needed = backend_for(sionna)
     if chosen and needed and chosen != needed:
         raise ImportError(
             f"Keras is set to the back end {chosen!r}, but Sionna {sionna} runs on {needed!r}: "

@@ -22,7 +22,7 @@ class CodingLayer(keras.layers.Layer):
 
     def __init__(self, *, engine: str = "auto", precision: str | None = None, **kwargs: Any) -> None:
         precision = _precision(precision, kwargs.pop("dtype", None))
-        for name in kwargs.keys() - {"name", "trainable", "activity_regularizer"}:
+        for name in kwargs.keys() - {"name", "trainable"}:
             raise TypeError(f"{type(self).__name__} takes no argument {name}: {_HINTS.get(name, 'see docs/layers.md')}")
         super().__init__(dtype=DTYPES[precision], autocast=False, **kwargs)
         self._precision, self._engine = precision, one_of("engine", engine, ("auto", "kernel", "ops"))

@@ -8,6 +8,8 @@ static_shape(x), static_value(x)
     What is known while tracing, or None.
 Constants(arrays)
     Arrays whose new values, given with `assign`, reach functions that were traced before. They are not weights.
+barrier(*tensors)
+    The same tensors, which a compiler must compute in full. XLA would otherwise repeat a check's work for each edge.
 add_rows(target, rows, values)
     `target` with `values[i]` added to its row `rows[i]`.
 scan(step, state, inputs, shared, finished=None) -> state, outputs

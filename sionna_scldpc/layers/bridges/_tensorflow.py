@@ -7,10 +7,21 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from sionna_scldpc.layers.bridges._tensorflow_loops import add_rows, scan, sweep, vector_jacobian
+from sionna_scldpc.layers.bridges._tensorflow_loops import add_rows, barrier, scan, sweep, vector_jacobian
 from sionna_scldpc.layers.task import Array, Program, Task, Tensor, Tensors
 
-__all__ = ["Constants", "add_rows", "as_arrays", "as_tensor", "run", "scan", "static_shape", "static_value", "sweep"]
+__all__ = [
+    "Constants",
+    "add_rows",
+    "as_arrays",
+    "as_tensor",
+    "barrier",
+    "run",
+    "scan",
+    "static_shape",
+    "static_value",
+    "sweep",
+]
 
 # Both are internal calls. Without the first, `engine="auto"` uses the ops engine in every graph.
 _for_device = getattr(tf.__internal__, "execute_fn_for_device", None)
@@ -121,7 +132,7 @@ def _engine(task: Task, x: Tensor) -> str:
 
 def _on_host(function: Callable[..., list[Array]], inputs: list[Tensor], shapes: list[Any]) -> list[Tensor]:
     if tf.executing_eagerly():  # A direct call keeps the types of errors.
-        return [tf.convert_to_tensor(result) for result in function(*map(np.asarray, inputs))]
+        return [tf.convert_to_tensor(result) for result in function(*as_arrays(inputs))]
     results = tf.numpy_function(function, inputs, [inputs[0].dtype] * len(shapes), name=_KERNEL_NAME)
     results = tf.nest.flatten(results)
     for result, shape in zip(results, shapes, strict=True):
@@ -134,10 +145,14 @@ def _compiled(program: Program) -> tuple[Callable[..., Tensor], Callable[..., li
     """The forward and backward pass. They always use XLA, since loops of small steps are slow without it."""
 
     def forward(x: Tensor, weights: Sequence[Tensor], constants: Tensors) -> Tensor:
-        return program(x, weights, constants)
+        if x.shape[0]:
+            return program(x, weights, constants)
+        frames = tf.shape(x)[0]  # It may be 0, which scatters refuse.
+        padded = tf.ensure_shape(tf.pad(x, [[0, tf.maximum(1 - frames, 0)], [0, 0]]), [None, x.shape[1]])
+        return program(padded, weights, constants)[:frames]
 
     def backward(inputs: list[Tensor], constants: Tensors, upstream: Tensor) -> list[Tensor]:
-        return vector_jacobian(lambda x, *weights: program(x, weights, constants), inputs, upstream)
+        return vector_jacobian(lambda x, *weights: forward(x, weights, constants), inputs, upstream)
 
-    compile_ = tf.function(jit_compile=True, autograph=False, reduce_retracing=True)
+    compile_ = tf.function(jit_compile=True, autograph=False)
     return compile_(forward), compile_(backward)

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from typing import Any
 
 import tensorflow as tf
+from tensorflow.compiler.tf2xla.python import xla
 
 from sionna_scldpc.layers.task import Tensor, Tensors
 
@@ -37,6 +38,21 @@ def _dense(gradients: Any, like: Any) -> Any:
     return tf.nest.map_structure(
         lambda gradient, x: tf.zeros_like(x) if gradient is None else tf.convert_to_tensor(gradient), gradients, like
     )
+
+
+def barrier(*tensors: Tensor) -> list[Tensor]:
+    def each(tensor: Tensor) -> Tensor:
+        if tf.executing_eagerly() or not tensor.shape.rank:
+            return tensor
+        if not tensor.dtype.is_floating:
+            return _held(tensor)
+        return _with_backward(lambda _, x: (_held(x), _held), tensor)
+
+    return [*map(each, tensors)]
+
+
+def _held(tensor: Tensor) -> Tensor:
+    return xla.optimization_barrier(tensor)[0]
 
 
 def add_rows(target: Tensor, rows: Tensor, values: Tensor) -> Tensor:

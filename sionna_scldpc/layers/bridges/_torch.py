@@ -93,6 +93,10 @@ _backward.register_fake(lambda inputs, upstream, handle, num_iter: [t.new_empty(
 _forward.register_autograd(_differentiate, setup_context=_remember)
 
 
+def barrier(*tensors: Tensor) -> tuple[Tensor, ...]:
+    return tensors
+
+
 def add_rows(target: Tensor, rows: Tensor, values: Tensor) -> Tensor:
     return target.index_add(0, rows.flatten(), values.flatten(0, rows.ndim - 1))
 

@@ -1,12 +1,18 @@
 """The check-node rules, and the way in and out of their number format. Inside, LLRs are log p(0)/p(1)."""
 
+import math
+import operator
+from collections.abc import Callable
+
 import numpy as np
 from keras import ops
 
 from sionna_scldpc.algorithms.rules import MAX_WEIGHT, WEIGHT_FRACTION_BITS, FixedPointMinSum, Rule, SumProduct
+from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.task import Tensor
 
 SLOTS = -3  # Messages are [..., slot, copy, frame].
+_STRONGEST = 60.0  # Odds and their gradients stay within float32 up to this LLR.
 
 
 def straight_through(exact: Tensor, smooth: Tensor) -> Tensor:
@@ -44,25 +50,24 @@ class Arithmetic:
 
     def check_messages(self, incoming: Tensor, present: Tensor, weights: Tensor, offsets: Tensor) -> Tensor:
         """What each check sends on each edge. Slots that are not `present` take no part."""
-        signs = 1 - 2 * ops.cast((incoming < 0) & present, self.dtype)  # Unlike sign(0), never 0.
+        incoming, present, weights, offsets = bridge.barrier(incoming, present, weights, offsets)
         limit = self.number(self.limit)
-        magnitudes = incoming * signs
-        magnitudes = ops.where(present & (magnitudes < limit), magnitudes, limit)
-
-        # One edge is singled out as the weakest, so that a tie sends no edge a gradient from its own message.
-        weakest = _first_least(ops.stop_gradient(magnitudes))
-        least = ops.sum(ops.where(weakest, magnitudes, 0.0), SLOTS, keepdims=True)
-        second = ops.min(ops.where(weakest, limit, magnitudes), SLOTS, keepdims=True)
-        others = ops.where(weakest, second, least)
-
+        values = ops.where(present, self.clip(incoming, self.limit), limit)
         if isinstance(self.rule, SumProduct):
-            result = weights * self._sum_product(magnitudes, present, weakest, others)
+            signs, result = self._sum_product(values, present)
+            result = weights * result
         else:
+            signs, least = self._split(_of_others(values, _signed_minimum, limit))
             offsets = offsets / self.fixed.step if self.fixed else offsets
-            result = weights * ops.where(others < offsets, 0.0, others - offsets)
+            result = weights * ops.where(least < offsets, 0.0, least - offsets)
             if self.fixed:
-                result = straight_through(self._integer_product(others, weights, offsets), result)
-        return ops.where(result > limit, limit, result) * signs * ops.prod(signs, SLOTS, keepdims=True)
+                result = straight_through(self._integer_product(least, weights, offsets), result)
+        return bridge.barrier(ops.where(result > limit, limit, result) * signs)[0]
+
+    def _split(self, values: Tensor) -> tuple[Tensor, Tensor]:
+        """Signs and magnitudes. Zero counts as positive: a sign of 0 would wipe out a check and its gradient."""
+        signs = 1 - 2 * ops.cast(values < 0, self.dtype)
+        return signs, values * signs
 
     def _integer_product(self, least: Tensor, weights: Tensor, offsets: Tensor) -> Tensor:
         unit = 2**WEIGHT_FRACTION_BITS
@@ -70,25 +75,38 @@ class Arithmetic:
         biases = unit // 2 - ops.round(weights * ops.clip(offsets, 0.0, float(self.limit)))
         return ops.floor(ops.maximum(least * weights + biases, 0.0) / unit)
 
-    def _sum_product(self, magnitudes: Tensor, present: Tensor, weakest: Tensor, others: Tensor) -> Tensor:
-        """φ(Σ φ) over the other edges. The weakest edge's term can dwarf the rest, so it is never subtracted."""
-        tiny = self.number(1e-15 if self.dtype == "float32" else 1e-100)  # φ has a finite gradient from here on.
-
-        def phi(x: Tensor) -> Tensor:
-            x = straight_through(ops.maximum(x, tiny), x)
-            return ops.log1p(-2 * ops.exp(-x) / ops.expm1(-x))
-
-        terms = ops.where(present, phi(magnitudes), 0.0)
-        largest = ops.sum(ops.where(weakest, terms, 0.0), SLOTS, keepdims=True)
-        rest = ops.sum(ops.where(weakest, 0.0, terms), SLOTS, keepdims=True)
-        sums = ops.where(weakest, rest, rest - terms + largest)
-        result = phi(sums)
-        result = straight_through(ops.where(others > 0, result, 0.0), result)  # An erasure gives exactly 0.
-        return ops.where(sums < tiny, others, result)  # Where φ underflows, min-sum is close.
+    def _sum_product(self, values: Tensor, present: Tensor) -> tuple[Tensor, Tensor]:
+        """Signs and magnitudes. On the odds exp(−|LLR|) the rule has no pole and stays accurate for strong LLRs."""
+        signs, magnitudes = self._split(values)
+        signs = _of_others(signs, operator.mul, self.number(1.0))
+        odds = ops.where(present, ops.exp(-magnitudes), 0.0)
+        odds = _of_others(odds, lambda a, b: (a + b) / (1 + a * b), self.number(0.0))
+        # The odds vanish for a check of degree 1, and for LLRs so strong that min-sum is close.
+        floor, limit = self.number(math.exp(-_STRONGEST)), self.number(self.limit)
+        least = limit if self.limit < _STRONGEST else _of_others(magnitudes, ops.minimum, limit)
+        return signs, ops.where(odds < floor, least, -ops.log(ops.maximum(odds, floor)))
 
 
-def _first_least(magnitudes: Tensor) -> Tensor:
-    count = magnitudes.shape[SLOTS]
-    slots = ops.reshape(ops.arange(count, dtype="int32"), (count, 1, 1))
-    ties = magnitudes == ops.min(magnitudes, SLOTS, keepdims=True)
-    return slots == ops.min(ops.where(ties, slots, count), SLOTS, keepdims=True)
+def _signed_minimum(a: Tensor, b: Tensor) -> Tensor:
+    """The lesser magnitude, with the product of the signs."""
+    return ops.where(ops.abs(a) <= ops.abs(b), ops.where(b < 0, -a, a), ops.where(a < 0, -b, b))
+
+
+def _of_others(values: Tensor, combine: Callable[[Tensor, Tensor], Tensor], neutral: Tensor) -> Tensor:
+    """For each slot, the values of all other slots combined.
+
+    It goes by halves, so nothing is ever taken out again: there is no cancellation, and a tie sends no edge a gradient
+    from its own message.
+    """
+    count = values.shape[SLOTS]
+    if count == 1:
+        return ops.zeros_like(values) + neutral
+    half = count // 2
+    left, right = values[..., :half, :, :], values[..., half : 2 * half, :, :]
+    if count == 2:
+        return ops.concatenate([right, left], SLOTS)
+    pairs = combine(left, right)
+    pairs = ops.concatenate([pairs, values[..., -1:, :, :]], SLOTS) if count % 2 else pairs
+    (outside,) = bridge.barrier(_of_others(*bridge.barrier(pairs), combine, neutral))
+    results = [combine(outside[..., :half, :, :], partner) for partner in (right, left)]
+    return ops.concatenate(results + [outside[..., half:, :, :]] * (count % 2), SLOTS)

@@ -1,0 +1,166 @@
+import keras
+import numpy as np
+import pytest
+
+import sionna_scldpc as sc
+from tests.layers.helpers import array, gradients, tensorflow_only, torch_only, traced, transmit
+
+SOFT = {"hard_out": False, "return_infobits": False}
+
+
+def trained(decoder, seed=0):
+    """Another algorithm for `decoder`: new weights, a schedule, damping and breakwater tables."""
+    rng, window = np.random.default_rng(seed), decoder.algorithm
+    shape = window.tables.weights.shape
+    window = window.with_tables(weights=rng.uniform(0.6, 1, shape), active=rng.random(shape) < 0.8, damping=[[0.1]])
+    return sc.Adaptive(window, sc.Tables(weights=rng.uniform(0.3, 0.6, shape)))
+
+
+def test_untrained_with_reset_it_is_the_preset_wd_with_84_weights(encoder):
+    decoder, llr = sc.NeuralWindowDecoder(encoder, messages="reset", **SOFT), transmit(encoder, 4)[1]
+    assert [tuple(variable.shape) for variable in decoder.weights] == [(84,)] and decoder.weights[0].trainable
+    np.testing.assert_array_equal(array(decoder(llr)), sc.decode(encoder.code, sc.load_preset("wd"), llr).llr)
+    assert decoder.algorithm == sc.load_preset("wd").with_tables(weights=np.full((10, 10), 0.75), geometry=(2, 1, 2))
+    assert (decoder.sharing, decoder.target_size, decoder.encoder, decoder.code) == ("check", 1, encoder, encoder.code)
+
+
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [
+        ({}, 12),
+        ({"sharing": "iteration"}, 3),
+        ({"sharing": "tied"}, 4),
+        ({"sharing": "protograph_edge"}, 3 * (2 + 4 + 6 + 6)),
+        ({"sharing": "edge"}, 3 * (2 + 4 + 6 + 6) * 16),
+        ({"messages": "reset"}, 11),
+        ({"messages": "reset", "target_size": 2}, 12),
+    ],
+)
+def test_each_sharing_has_its_variables_and_they_get_gradients(encoder, options, count):
+    decoder = sc.NeuralWindowDecoder(encoder, 4, 3, **SOFT, **options)
+    llr = transmit(encoder, 32, sigma=1.0)[1]
+    gradient = gradients(decoder, llr, llr)[2]
+    assert gradient.shape == (count,)
+    assert np.count_nonzero(gradient) >= 0.9 * count
+    again = sc.NeuralWindowDecoder.from_algorithm(encoder, decoder.algorithm, target_size=decoder.target_size)
+    assert (again.sharing, again.count_params()) == (decoder.sharing, count)
+
+
+def test_gradients_of_a_shorter_call_reach_the_first_rows_only(encoder):
+    llr = transmit(encoder, 4)[1]
+    longer, shorter = (sc.NeuralWindowDecoder(encoder, 4, rows, **SOFT) for rows in (3, 2))
+    expected = np.pad(gradients(shorter, llr, llr)[2], (0, 4))
+    np.testing.assert_allclose(gradients(longer, llr, llr, num_iter=2)[2], expected)
+
+
+@pytest.mark.parametrize("mode", ["eager", pytest.param("graph", marks=tensorflow_only), "ops", "compiled"])
+def test_set_algorithm_reaches_functions_that_were_traced_before(encoder, mode):
+    decoder = sc.NeuralWindowDecoder(encoder, 4, 3, "reset", engine="ops" if mode == "ops" else "auto", **SOFT)
+    function, llr, variable = decoder, transmit(encoder, 8, sigma=1.0)[1], decoder.weights[0].value
+    if keras.backend.backend() == "tensorflow" and mode != "eager":
+        function = traced(decoder, encoder.n, jit_compile=mode == "compiled")
+    elif mode == "compiled":
+        import torch
+
+        function = torch.compile(lambda x: decoder(x), backend="aot_eager", fullgraph=True)
+    before, algorithm = array(function(keras.ops.convert_to_tensor(llr))), trained(decoder)
+    decoder.set_algorithm(algorithm)
+    expected = sc.decode(encoder.code, algorithm, llr).llr
+    assert np.abs(expected - before).max() > 1 and decoder.weights[0].value is variable
+    np.testing.assert_allclose(array(function(keras.ops.convert_to_tensor(llr))), expected, atol=1e-4)
+    assert decoder.algorithm.breakwater == algorithm.breakwater
+    assert decoder.algorithm.window.tables.weights[2, 3] == 0.75  # Pruned.
+    assert decoder.algorithm.window.tables.weights[0, 0] == algorithm.window.tables.weights[0, 0]
+
+
+@tensorflow_only
+def test_a_change_that_a_traced_ops_graph_misses_gets_a_warning(encoder):
+    decoder = sc.NeuralWindowDecoder(encoder, 4, 3, engine="ops")
+    traced(decoder, encoder.n).get_concrete_function()
+    with pytest.warns(UserWarning, match="new tf.function"):
+        decoder.set_algorithm(decoder.algorithm.replace(schedule="layered"))
+
+
+def test_updates_that_a_schedule_had_skipped_can_come_back(encoder):
+    full = sc.Window(size=4, num_iter=2, tables=sc.Tables(weights=np.full((2, 4), 0.5)))
+    decoder = sc.NeuralWindowDecoder.from_algorithm(encoder, full.with_tables(active=[[1, 1, 0, 0]]))
+    assert decoder.count_params() == 4 and decoder.algorithm.tables.weights[0].tolist() == [0.5, 0.5, 0.8, 0.8]
+    decoder.set_algorithm(full)
+    assert decoder.algorithm == full.with_tables(geometry=(2, 1, 2))
+
+
+def test_set_algorithm_refuses_what_does_not_fit_and_changes_nothing(encoder):
+    decoder = sc.NeuralWindowDecoder(encoder, 4, 3, sharing="iteration")
+    before = decoder.algorithm
+    for algorithm, message in [
+        (sc.load_preset("wd"), "size=10 and num_iter=10"),
+        (before.with_tables(weights=np.ones((3, 4))), "sharing='iteration'"),
+        (before.with_tables(geometry=(1, 1, 2)), "another geometry"),
+        (before.replace(early_stop=sc.SoftBerStop()), "SoftBerStop"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            decoder.set_algorithm(algorithm)
+    assert decoder.algorithm == before
+
+
+def test_bad_arguments(encoder):
+    for arguments, message in [
+        ({"window_size": 2}, "window_size=2 is too small"),
+        ({"sharing": "all"}, "sharing='all'"),
+        ({"target_size": 11}, "target_size=11"),
+        ({"num_iter": 0}, "num_iter=0"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            sc.NeuralWindowDecoder(encoder, **arguments)
+    with pytest.raises(TypeError, match=r"SCLDPCEncoder\(code\)"):
+        sc.NeuralWindowDecoder(encoder.code)
+    with pytest.raises(TypeError, match="Window"):
+        sc.NeuralWindowDecoder.from_algorithm(encoder, sc.BeliefPropagation())
+    with pytest.raises(ValueError, match="train_offsets"):
+        sc.NeuralWindowDecoder.from_algorithm(encoder, sc.Window(rule=sc.SumProduct()), train_offsets=True)
+
+
+class Receiver(keras.Model):
+    def __init__(self, decoder):
+        super().__init__()
+        self.decoder = decoder
+
+    def call(self, llr):
+        return self.decoder(llr)
+
+
+@pytest.mark.parametrize("kind", ["functional", "subclassed"])
+def test_fit_lowers_the_loss(encoder, kind):
+    poor = sc.Window(size=4, num_iter=3, rule=sc.MinSum(0.2), schedule="flooding", early_stop=False)
+    decoder = sc.NeuralWindowDecoder.from_algorithm(encoder, poor, hard_out=False, train_offsets=True)
+    inputs = keras.Input((encoder.n,))
+    model = keras.Model(inputs, decoder(inputs)) if kind == "functional" else Receiver(decoder)
+    model.compile(keras.optimizers.Adam(0.05), keras.losses.BinaryCrossentropy(from_logits=True))
+    bits, llr = transmit(encoder, 40)
+    losses = model.fit(llr, bits, batch_size=16, epochs=3, shuffle=False, verbose=0).history["loss"]
+    tables = decoder.algorithm.tables
+    assert losses[-1] < 0.8 * losses[0] and tables.weights.min() > 0.3 and tables.offsets.min() >= 0
+
+
+@torch_only
+def test_torch_optimisers_and_state_dicts_work_inside_a_sionna_block(encoder):
+    import torch
+    from sionna.phy import Block
+
+    class Link(Block):
+        def __init__(self):
+            super().__init__()
+            self.decoder = sc.NeuralWindowDecoder(encoder, 4, 3, hard_out=False)
+
+        def call(self, llr):
+            return self.decoder(llr)
+
+    link, other = Link(), Link()
+    optimiser = torch.optim.SGD(link.parameters(), lr=1.0)
+    bits, llr = map(torch.tensor, transmit(encoder, 8))
+    compiled = torch.compile(link.decoder, backend="aot_eager", fullgraph=True)
+    torch.nn.functional.binary_cross_entropy_with_logits(compiled(llr), bits).backward()
+    optimiser.step()
+    assert link.decoder.algorithm != other.decoder.algorithm
+    other.load_state_dict(link.state_dict())
+    assert link.decoder.algorithm == other.decoder.algorithm and torch.equal(link(llr), other(llr))
