@@ -13,6 +13,7 @@ from sionna_scldpc.algorithms.stopping import SoftBerStop
 from sionna_scldpc.algorithms.tables import Tables
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.decoding.batch import decode
+from sionna_scldpc.decoding.gradients import gradients
 from sionna_scldpc.decoding.plan import refuse_nan
 from sionna_scldpc.layers.base import DTYPES
 from sionna_scldpc.layers.bridges import bridge
@@ -80,8 +81,6 @@ class Decoding(Task):
         return output - self._heard(ports.output(llr))[0] if ports.extrinsic else output
 
     def backward(self, x: Array, weights: Sequence[Array], num_iter: int | None, upstream: Array) -> list[Array]:
-        from sionna_scldpc.decoding.gradients import gradients
-
         ports, llr, upstream = self.ports, self.ports.whole(x), self.ports.upstream(upstream)
         found = gradients(ports.code, self.current(weights, num_iter), llr, upstream, precision=self.precision)
         for_llr = found.llr - upstream * self._heard(llr)[1] if ports.extrinsic else found.llr

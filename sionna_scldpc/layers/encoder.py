@@ -10,6 +10,7 @@ from sionna_scldpc._arguments import integer
 from sionna_scldpc.codes._checks import bit_array, frozen
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.files import code_from_dict, code_to_dict
+from sionna_scldpc.codes.rate_matching import fit_code, window_interleaver
 from sionna_scldpc.layers.base import CodingLayer
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.ops.encoding import EncodingProgram, dense_entries
@@ -62,8 +63,6 @@ class SCLDPCEncoder(CodingLayer):
             raise ValueError(f"{code!r} has k=0, so there is nothing to encode: use a longer chain or a higher rate")
         columns = code.sent_positions
         if num_bits_per_symbol is not None:
-            from sionna_scldpc.codes.rate_matching import window_interleaver
-
             num_bits_per_symbol = integer("num_bits_per_symbol", bridge.static_value(num_bits_per_symbol))
             columns = frozen(columns[window_interleaver(code, num_bits_per_symbol)])
         self._code, self._columns, self._num_bits_per_symbol = code, columns, num_bits_per_symbol
@@ -75,8 +74,6 @@ class SCLDPCEncoder(CodingLayer):
 
         `options` are those of the layer (`engine`, `precision`, `name`) and those of `fit_code`, which picks the code.
         """
-        from sionna_scldpc.codes.rate_matching import fit_code
-
         own = {name: options.pop(name) for name in ("engine", "precision", "name", "dtype") if name in options}
         code = fit_code(bridge.static_value(k), bridge.static_value(n), **options)
         return cls(code, num_bits_per_symbol=num_bits_per_symbol, **own)

@@ -113,9 +113,14 @@ class NeuralWindowDecoder(SCLDPCDecoder):
             variable = self.add_weight(
                 name=f"check_{name}", shape=(int(mask.sum()),), initializer="zeros", constraint=_CONSTRAINTS[name]
             )
-            variable.assign(keras.ops.convert_to_tensor(table_of(plain_window(algorithm), name)[mask], variable.dtype))
             setattr(self, f"_{name}_variable", variable)
+        self._assign(algorithm, masks)
         return algorithm, masks
+
+    def _assign(self, algorithm: Window | Adaptive, masks: Masks) -> None:
+        for name, mask in masks.items():
+            variable = getattr(self, f"_{name}_variable")
+            variable.assign(keras.ops.convert_to_tensor(table_of(plain_window(algorithm), name)[mask], variable.dtype))
 
     def _fitted(self, algorithm: Window | Adaptive, masks: Masks) -> Window | Adaptive:
         """`algorithm` with its trained tables in the shapes of `masks`, and marked as made for this geometry."""
@@ -168,9 +173,7 @@ class NeuralWindowDecoder(SCLDPCDecoder):
             raise ValueError(f"{problem}, unlike this decoder's algorithm: use NeuralWindowDecoder.from_algorithm")
         algorithm, before = self._fitted(algorithm, task.masks), task.graph_key
         task.set_algorithm(algorithm)
-        for name, mask in task.masks.items():
-            variable = getattr(self, f"_{name}_variable")
-            variable.assign(keras.ops.convert_to_tensor(table_of(plain_window(algorithm), name)[mask], variable.dtype))
+        self._assign(algorithm, task.masks)
         if task.traced and task.graph_key != before:
             task.traced = False
             warnings.warn(
@@ -197,8 +200,10 @@ class NeuralWindowDecoder(SCLDPCDecoder):
 
 def _sharing_of(window: Window) -> str:
     weights = window.tables.weights
-    if weights is None or weights.ndim > 2:
-        return {3: "protograph_edge", 4: "edge"}.get(np.ndim(weights), "check")
+    if weights is None:
+        return "check"
+    if weights.ndim > 2:
+        return "protograph_edge" if weights.ndim == 3 else "edge"
     if weights.shape[1] == 1:
         return "iteration"
     return "tied" if len(weights) < window.num_iter else "check"

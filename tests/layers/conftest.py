@@ -3,7 +3,7 @@
 import pytest
 
 import sionna_scldpc as sc
-import sionna_scldpc.layers  # noqa: F401  Chooses the back end for tests that import Keras first.
+import sionna_scldpc.layers  # Chooses the back end for tests that import Keras first.
 
 
 @pytest.fixture(scope="session")

@@ -38,12 +38,12 @@ def whole(encoder, llr):
     return result
 
 
-def gradients(layer, x, upstream, wrap=lambda function: function, **arguments):
+def gradients(layer, x, upstream, in_graph=False, **arguments):
     """The output, and the gradients of its product with `upstream` for the input and for each variable."""
     variables = [variable.value for variable in layer.trainable_variables]
     if BACKEND == "torch":
         x = torch.tensor(x, requires_grad=True)
-        y = wrap(lambda x: layer(x, **arguments))(x)
+        y = layer(x, **arguments)
         return [array(t) for t in (y, *torch.autograd.grad(y, [x, *variables], torch.tensor(upstream).to(y.dtype)))]
 
     def both(x):
@@ -52,7 +52,7 @@ def gradients(layer, x, upstream, wrap=lambda function: function, **arguments):
             y = layer(x, **arguments)
         return [y, *tape.gradient(y, [x, *variables], tf.cast(upstream, y.dtype))]
 
-    return [array(t) for t in wrap(both)(tf.constant(x))]
+    return [array(t) for t in (traced(both, x.shape[1]) if in_graph else both)(tf.constant(x))]
 
 
 def traced(function, width, **options):

@@ -110,7 +110,7 @@ def test_gradients_of_both_engines_equal_finite_differences_of_the_reference(cas
 
     for_input, for_weights = (loss(1e-6, 0) - loss(-1e-6, 0)) / 2e-6, (loss(0, 1e-6) - loss(0, -1e-6)) / 2e-6
     for layer in layers:
-        _, input_gradient, *weight_gradients = gradients(layer, llr, upstream)
+        _, input_gradient, *weight_gradients = gradients(layer, llr, upstream, in_graph=True)
         assert (input_gradient * direction).sum() == pytest.approx(for_input, rel=2e-3)
         assert sum(g @ step for g, step in zip(weight_gradients, steps, strict=True)) == pytest.approx(
             for_weights, rel=2e-3

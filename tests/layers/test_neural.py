@@ -120,6 +120,26 @@ def test_bad_arguments(encoder):
         sc.NeuralWindowDecoder.from_algorithm(encoder, sc.Window(rule=sc.SumProduct()), train_offsets=True)
 
 
+@tensorflow_only
+def test_gradients_pass_through_a_traced_loop_from_outside(encoder):
+    import tensorflow as tf
+
+    decoder = sc.NeuralWindowDecoder(encoder, 4, 3, extrinsic=True, **SOFT)
+
+    def receiver(llr):
+        for _ in tf.range(2):
+            llr += 0.5 * decoder(llr)
+        return llr
+
+    results = []
+    for function in (receiver, traced(receiver, encoder.n)):
+        with tf.GradientTape() as tape:
+            loss = tf.reduce_sum(tf.sigmoid(function(tf.constant(transmit(encoder, 4)[1]))))
+        results.append(array(tape.gradient(loss, decoder.weights[0].value)))
+    assert results[0].all()
+    np.testing.assert_allclose(*results, rtol=1e-4)
+
+
 class Receiver(keras.Model):
     def __init__(self, decoder):
         super().__init__()

@@ -24,7 +24,7 @@ __all__ = [
 ]
 
 # Both are internal calls. Without the first, `engine="auto"` uses the ops engine in every graph.
-_for_device = getattr(tf.__internal__, "execute_fn_for_device", None)
+_for_device: Any = getattr(tf.__internal__, "execute_fn_for_device", None)
 _xla_context = getattr(tf.__internal__, "get_enclosing_xla_context", lambda: None)
 # XLA quotes the name of an operation that it cannot compile, which is all that is left to say once a graph is traced.
 _KERNEL_NAME = "scldpc_kernel_engine_needs_jit_compile_False"

@@ -7,7 +7,6 @@ from typing import Any
 import keras
 import numpy as np
 import torch
-from torch.utils.checkpoint import checkpoint
 
 from sionna_scldpc.layers.task import Array, Task, Tensor, Tensors
 
@@ -64,7 +63,7 @@ def as_arrays(tensors: Sequence[Tensor]) -> list[Array]:
 def _forward(
     x: torch.Tensor, weights: list[torch.Tensor], handle: str, num_iter: int | None, width: int
 ) -> torch.Tensor:
-    y = Task.named(handle).forward(*as_arrays([x]), as_arrays(weights), num_iter)
+    y = Task.named(handle).forward(as_arrays([x])[0], as_arrays(weights), num_iter)
     return torch.from_numpy(np.ascontiguousarray(y)).to(x.device)
 
 
@@ -105,19 +104,35 @@ def _rows(inputs: Tensors) -> list[Tensors]:
     return [dict(zip(inputs, row, strict=True)) for row in zip(*map(torch.unbind, inputs.values()), strict=True)]
 
 
+class _Rematerialised(torch.autograd.Function):
+    """Keeps a function's inputs only. Nested `torch.utils.checkpoint` calls took gigabytes on a long chain."""
+
+    @staticmethod
+    def forward(ctx: Any, function: Callable[..., list[Tensor]], *inputs: Tensor) -> tuple[Tensor, ...]:
+        ctx.function = function
+        ctx.save_for_backward(*inputs)
+        return tuple(function(*inputs))
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor, ...]:
+        inputs = [tensor.detach().requires_grad_() for tensor in ctx.saved_tensors]
+        with torch.enable_grad(), keras.device(str(inputs[0].device)):
+            total = sum((y * gradient).sum() for y, gradient in zip(ctx.function(*inputs), upstream, strict=True))
+        return None, *torch.autograd.grad(total, inputs, allow_unused=True)
+
+
 def _rematerialised(step: Callable[..., tuple[Tensors, Tensor]], *groups: Tensors) -> tuple[Tensors, Tensor]:
-    tensors = [tensor for group in groups for tensor in group.values()]
-    if not (torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors)):
-        return step(*groups)
-
-    def flat(*tensors: Tensor) -> tuple[Tensors, Tensor]:
-        # An enclosing checkpoint drops only those tensors that are arguments of this one.
-        remaining = iter(tensors)
-        with keras.device(str(tensors[0].device)):
-            return step(*({name: next(remaining) for name in names} for names in keys))
-
+    """`step(*groups)`, where the first group is the state."""
     keys = [list(group) for group in groups]
-    return checkpoint(flat, *tensors, use_reentrant=False, preserve_rng_state=False)
+
+    def flat(*tensors: Tensor) -> list[Tensor]:
+        remaining = iter(tensors)
+        state, output = step(*({name: next(remaining) for name in names} for names in keys))
+        return [state[name] for name in keys[0]] + ([] if output is None else [output])
+
+    results = iter(_Rematerialised.apply(flat, *(tensor for group in groups for tensor in group.values())))
+    return {name: next(results) for name in keys[0]}, next(results, None)
 
 
 def scan(

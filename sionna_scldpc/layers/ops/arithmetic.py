@@ -107,6 +107,6 @@ def _of_others(values: Tensor, combine: Callable[[Tensor, Tensor], Tensor], neut
         return ops.concatenate([right, left], SLOTS)
     pairs = combine(left, right)
     pairs = ops.concatenate([pairs, values[..., -1:, :, :]], SLOTS) if count % 2 else pairs
-    (outside,) = bridge.barrier(_of_others(*bridge.barrier(pairs), combine, neutral))
+    (outside,) = bridge.barrier(_of_others(bridge.barrier(pairs)[0], combine, neutral))
     results = [combine(outside[..., :half, :, :], partner) for partner in (right, left)]
     return ops.concatenate(results + [outside[..., half:, :, :]] * (count % 2), SLOTS)

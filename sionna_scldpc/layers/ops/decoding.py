@@ -26,8 +26,8 @@ def decode(
     behind = chain.memory * width  # Variables before the front.
     channel = ops.pad(channel, [(behind, (window.size - 1) * width if window is algorithm else behind), (0, 0)])
 
-    tables, adaptive = dict(tables), tables.get("adaptive")
-    tables.pop("adaptive", None)
+    tables = dict(tables)
+    adaptive = tables.pop("adaptive", None)
     iterations = ops.arange(max(window.num_iter, 1), dtype="int32")
     tables = {name: ops.take(t, ops.minimum(iterations, t.shape[0] - 1), axis=0) for name, t in tables.items()}
     graph = edges(code, tables["weights"].shape[3] > 1)
