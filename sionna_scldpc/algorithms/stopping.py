@@ -8,7 +8,7 @@ from sionna_scldpc.algorithms.base import Record
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ParityStop(Record):
-    """Stop once the checks of the window's first positions hold. `early_stop=True` means `ParityStop()`.
+    """Stop once the checks of the window's first positions hold.
 
     With `min_iter` above 1 this is the adaptive iteration count of Klaiber et al. (2018): run `min_iter` iterations,
     and go on up to the window's `num_iter` only while the checks show a stall.

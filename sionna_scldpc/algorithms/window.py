@@ -29,7 +29,8 @@ class Window(Algorithm):
         num_iter: Iterations a stage, or with `early_stop` the most of them.
         rule: `MinSum(...)`, `SumProduct()` or `FixedPointMinSum(...)`.
         schedule: "flooding" updates all checks at once; "layered" one protograph check after another, front first.
-        early_stop: False, True, a `ParityStop` or a `SoftBerStop`.
+        early_stop: False, a `ParityStop` or a `SoftBerStop`. True stops once the checks of the front half of the
+            window hold: `ParityStop(positions=size // 2 + 1)`.
         messages: "keep" or "reset" the messages of undecided variables when the window shifts.
         decided: What decided variables send: their fixed "decision" LLR, their fixed last "extrinsic" messages, or
             messages that go on changing ("active"). Their decisions stand in any case.
@@ -75,7 +76,7 @@ class Window(Algorithm):
     def stop(self) -> ParityStop | SoftBerStop | None:
         """`early_stop` as a rule, or None."""
         if isinstance(self.early_stop, bool):
-            return ParityStop() if self.early_stop else None
+            return ParityStop(positions=self.size // 2 + 1) if self.early_stop else None
         return self.early_stop
 
     @property

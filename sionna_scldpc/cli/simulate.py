@@ -13,9 +13,9 @@ from typer import Option
 
 from sionna_scldpc.cli._algorithms import ALGORITHM_HELP, resolve_algorithms
 from sionna_scldpc.cli._codes import CodeOption, resolve_code
+from sionna_scldpc.cli._points import parse_points
 from sionna_scldpc.cli._warnings import plain_warnings
 
-_MAX_POINTS = 10_000
 _INTERRUPTED = 130
 
 
@@ -52,7 +52,7 @@ def command(
     from sionna_scldpc.simulation import simulate
 
     axes = {"ebno_db": ("--ebno", ebno), "esno_db": ("--esno", esno), "probability": ("--probability", probability)}
-    points: dict[str, Any] = {unit: _points(flag, texts) for unit, (flag, texts) in axes.items() if texts}
+    points: dict[str, Any] = {unit: parse_points(flag, texts) for unit, (flag, texts) in axes.items() if texts}
     if len(points) != 1:
         raise ValueError("give the points with one of --ebno, --esno and --probability, as in --ebno 2.0:2.6:0.2")
     for flag, count in (("--min-frames", min_frames), ("--max-frames", max_frames)):
@@ -87,22 +87,6 @@ def command(
         results.plot(path=plot)
     if results.interrupted:
         raise typer.Exit(_INTERRUPTED)
-
-
-def _points(flag: str, texts: list[str]) -> list[float]:
-    points = []
-    for part in ",".join(texts).replace(",", " ").split():
-        try:
-            numbers = [float(number) for number in part.split(":")]
-        except ValueError:
-            numbers = []
-        if len(numbers) == 3 and numbers[2] and 1 - 1e-9 <= (numbers[1] - numbers[0]) / numbers[2] < _MAX_POINTS:
-            start, stop, step = numbers
-            numbers = [start + index * step for index in range(int((stop - start) / step + 1e-9) + 1)]
-        elif len(numbers) != 1:
-            raise ValueError(f"{flag} {part} is not a number or a range: write 2.0,2.2 or START:STOP:STEP, as 1:3:0.25")
-        points += numbers
-    return points
 
 
 def _connect(address: str) -> Any:

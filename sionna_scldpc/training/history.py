@@ -87,7 +87,11 @@ def read_checkpoint(path: PathLike) -> tuple[History, dict[str, Any]]:
             data["resume"]
         )
     except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is a damaged checkpoint ({error!r}): restore it, or train to another file") from None
+        raise damaged(path, error) from None
+
+
+def damaged(path: PathLike, error: Exception) -> ValueError:
+    return ValueError(f"{path} is a damaged checkpoint ({error!r}): restore it, or train to another file")
 
 
 def load_history(path: PathLike) -> History:

@@ -16,7 +16,7 @@ from sionna_scldpc.algorithms.adaptive import Adaptive
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.decoding.gradients import plan_gradients
 from sionna_scldpc.kernels.noise import stream_key
-from sionna_scldpc.training.history import History, Stage, read_checkpoint, write_checkpoint
+from sionna_scldpc.training.history import History, Stage, damaged, read_checkpoint, write_checkpoint
 from sionna_scldpc.training.loss import block_error_loss
 from sionna_scldpc.training.optimizer import Adam, Table
 from sionna_scldpc.training.samples import Pool, Sampler
@@ -86,7 +86,10 @@ class Run:
                     f"{path} is from a run with {name}={saved.get(name)!r}, and this one has {name}={value!r}: "
                     "use the same settings, or another checkpoint"
                 )
-        self.optimizer, self.validation_frames = Adam.from_dict(resume["optimizer"]), resume["validation_frames"]
+        try:
+            self.optimizer, self.validation_frames = Adam.from_dict(resume["optimizer"]), resume["validation_frames"]
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise damaged(path, error) from None
 
     def _begin(self) -> None:
         """Size the validation sets, and drop the SNRs at which there is nothing to learn."""
@@ -98,9 +101,8 @@ class Run:
             if errors >= min(_FEWEST_ERRORS, wanted):
                 counts[ebno_db] = errors, windows, frames
             else:
-                problems.append(
-                    f"ebno_db={ebno_db:g} gave {errors or 'no'} {what} in {frames * task.sampler.chain_stages:,} windows"
-                )
+                drawn = frames * task.sampler.chain_stages
+                problems.append(f"ebno_db={ebno_db:g} gave {errors or 'no'} {what} in {drawn:,} windows")
         advice = "too few to train on: use a lower ebno_db, or a larger max_windows"
         if not counts:
             raise ValueError(f"{'; '.join(problems)}, {advice}")

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from sionna_scldpc._arguments import flag, real
@@ -152,6 +151,7 @@ def train_pipeline(
     penalty: float = PENALTY,
     retrain: bool = True,
     checkpoint: PathLike | None = None,
+    on_step: Callable[[str, History], object] | None = None,
     **options: Any,
 ) -> dict[str, History]:
     """Algorithm 1 of Yun et al.: `train`, `learn_schedule` and `train_breakwater`.
@@ -160,6 +160,7 @@ def train_pipeline(
         budget: Updates to keep; None learns no schedule.
         breakwater_ebno_db: The SNRs of the breakwater weights; None trains none.
         checkpoint: A folder, with a file for each step. A step that fails loses none before it.
+        on_step: Called with the name and the history of each step that ends with a usable decoder.
 
     Returns:
         The histories of the steps that ran, in order: "weights", "damping", "schedule" and "breakwater". The last one's
@@ -171,11 +172,18 @@ def train_pipeline(
         real("penalty", penalty, 0, strict=True)
     if breakwater_ebno_db is not None:
         checked_points(breakwater_ebno_db)
-    histories = {"weights": trainer.weights(ebno_db, _file(checkpoint, "weights"))}
+    histories: dict[str, History] = {}
+
+    def add(steps: dict[str, History]) -> None:
+        histories.update(steps)
+        if on_step is not None:
+            on_step(*list(steps.items())[-1])
+
+    add({"weights": trainer.weights(ebno_db, _file(checkpoint, "weights"))})
     if budget is not None:
-        histories |= trainer.schedule(ebno_db, budget, penalty, retrain, checkpoint)
+        add(trainer.schedule(ebno_db, budget, penalty, retrain, checkpoint))
     if breakwater_ebno_db is not None:
-        points = "+".join(f"{point:g}" for point in np.ravel(breakwater_ebno_db))
+        points = "+".join(f"{point:g}" for point in checked_points(breakwater_ebno_db))
         name = f"breakwater-{points}dB" + (f"-{budget}" if budget else "")
-        histories["breakwater"] = trainer.breakwater(breakwater_ebno_db, _file(checkpoint, name))
+        add({"breakwater": trainer.breakwater(breakwater_ebno_db, _file(checkpoint, name))})
     return histories

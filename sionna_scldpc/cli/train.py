@@ -1,0 +1,86 @@
+"""`scldpc train`: weights, a schedule and breakwater weights."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from sionna_scldpc.cli._algorithms import resolve_algorithm
+from sionna_scldpc.cli._codes import CodeOption, resolve_code
+from sionna_scldpc.cli._points import parse_points
+from sionna_scldpc.cli._warnings import plain_warnings
+
+
+def _effort(text: str) -> Any:
+    return Option(help=text, rich_help_panel="Effort", show_default=False)
+
+
+def command(
+    output: Annotated[Path, Option("--output", "-o", help="The algorithm file to write.")],
+    ebno: Annotated[list[str], Option(metavar="POINTS", help="Eb/N0 in dB: 1.2,1.6,2.0 or START:STOP:STEP.")],
+    code: CodeOption = "reference",
+    start: Annotated[
+        str, Option("--algorithm", "-a", help="The window to start from, such as wd:messages=keep,size=12 or a file.")
+    ] = "wd",
+    sharing: Annotated[str | None, Option(help="check, protograph_edge, edge, iteration or tied.")] = None,
+    offsets: Annotated[bool, Option("--offsets", help="Train min-sum offsets too.")] = False,
+    target_size: Annotated[int | None, Option(help="Positions in the loss; 1 by default.")] = None,
+    windows: Annotated[str | None, Option(help="Train on the 'first' window or on those within a 'chain'.")] = None,
+    active: Annotated[bool, Option(help="Collect only windows that fail or nearly fail.")] = True,
+    normalize: Annotated[bool, Option(help="Validate relative to the untrained decoder at each SNR.")] = True,
+    budget: Annotated[int | None, Option(help="Learn a schedule with this many updates a stage.")] = None,
+    penalty: Annotated[float | None, Option(help="The λ of the schedule's damping factors.")] = None,
+    retrain: Annotated[bool, Option(help="Train the weights again under the schedule.")] = True,
+    breakwater: Annotated[list[str] | None, Option(metavar="POINTS", help="Train breakwater weights at these.")] = None,
+    stages: Annotated[int | None, _effort("Rounds of collecting, stepping and validating.")] = None,
+    steps: Annotated[int | None, _effort("Adam steps a stage.")] = None,
+    batch_size: Annotated[int | None, _effort("Windows a step.")] = None,
+    pool_size: Annotated[int | None, _effort("Windows collected for each SNR in each stage.")] = None,
+    learning_rate: Annotated[float | None, _effort("Adam's first step size.")] = None,
+    max_windows: Annotated[int | None, _effort("The most windows decoded for one pool or validation set.")] = None,
+    seed: Annotated[int, Option(help="Chooses the noise.")] = 0,
+    checkpoint: Annotated[
+        Path | None, Option(help="The folder to save to and resume from; by default OUTPUT's name plus .checkpoints.")
+    ] = None,
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
+) -> None:
+    """Train a neural window decoder, and optionally its schedule and breakwater weights. Run it again to resume."""
+    from sionna_scldpc.algorithms.adaptive import Adaptive
+    from sionna_scldpc.algorithms.window import Window
+    from sionna_scldpc.training import train_pipeline
+
+    algorithm = resolve_algorithm(start)
+    if not isinstance(algorithm, Window | Adaptive):
+        raise ValueError(f"--algorithm {start} is a {type(algorithm).__name__}: start from a window, such as wd")
+    if output.is_dir():
+        raise ValueError(f"--output {output} is a folder: give a file name, such as nwd.json")
+    given = {"stages": stages, "steps": steps, "batch_size": batch_size, "pool_size": pool_size, "penalty": penalty}
+    given |= {"learning_rate": learning_rate, "max_windows": max_windows, "target_size": target_size}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    with plain_warnings():
+        histories = train_pipeline(
+            algorithm,
+            parse_points("--ebno", ebno),
+            code=resolve_code(code),
+            budget=budget,
+            retrain=retrain,
+            breakwater_ebno_db=parse_points("--breakwater", breakwater) if breakwater else None,
+            checkpoint=checkpoint or output.with_name(f"{output.stem}.checkpoints"),
+            on_step=lambda name, history: _report(name, history, output),
+            sharing=sharing,
+            train_offsets=offsets,
+            windows=windows,
+            active=active,
+            normalize=normalize,
+            seed=seed,
+            progress=not quiet,
+            **options,
+        )
+    typer.echo(f"Wrote {output} after {', '.join(histories)}")
+
+
+def _report(name: str, history: Any, output: Path) -> None:
+    """Save after each step, so that a later one that fails leaves a usable decoder."""
+    history.algorithm.save(output)
+    typer.echo(f"{name}: {history}")

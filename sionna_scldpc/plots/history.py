@@ -1,0 +1,29 @@
+"""The course of a training run."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sionna_scldpc._files import PathLike
+from sionna_scldpc.plots._style import finish, new_figure, paper_style, series
+
+
+def plot_history(history: Any, *, path: PathLike | None = None) -> Figure:
+    """Validation error rates, the score and the training loss by stage, from a trainer's `History`."""
+    stages = history.stages
+    with paper_style():
+        figure = new_figure(9.0, 3.0)
+        rates, score, loss = figure.subplots(1, 3)
+        for index, ebno_db in enumerate(history.ebno_db):
+            rates.semilogy([stage.rates[index] or None for stage in stages], label=f"{ebno_db:g} dB", **series(index))
+        rates.legend(title="$E_b/N_0$")
+        score.plot([stage.score for stage in stages], **series(0))
+        score.axvline(history.best_stage, color="0.4", linestyle=":", label="Kept")
+        score.legend()
+        loss.plot([stage.loss for stage in stages], **series(0))
+        for axes, label in ((rates, "Validation BLER"), (score, "Validation score"), (loss, "Training loss")):
+            axes.set(xlabel="Stage", ylabel=label)
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+            axes.grid(which="both")
+        return finish(figure, path)

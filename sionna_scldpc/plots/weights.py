@@ -1,0 +1,68 @@
+"""Tables by iteration and check: weights, damping, schedules."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from sionna_scldpc._files import PathLike
+from sionna_scldpc.algorithms.adaptive import Adaptive, plain_window
+from sionna_scldpc.algorithms.base import Algorithm
+from sionna_scldpc.algorithms.pruning import reach
+from sionna_scldpc.algorithms.window import Window
+from sionna_scldpc.codes.code import Code
+from sionna_scldpc.plots._style import finish, literal, new_figure, paper_style
+
+_MOST_PRINTED_VALUES = 150
+
+
+def plot_tables(
+    tables: dict[str, NDArray[Any]], *, centre: float | None = None, path: PathLike | None = None
+) -> Figure:
+    """One panel for each `[iteration, check]` table. NaN is left blank; `centre` is the value drawn white."""
+    with paper_style():
+        figure = new_figure(3.9 * len(tables), 3.3)
+        for axes, (title, table) in zip(figure.subplots(1, len(tables), squeeze=False)[0], tables.items(), strict=True):
+            values, (rows, columns) = np.ma.masked_invalid(table.astype(float)), table.shape
+            colours: dict[str, Any] = {"cmap": "Blues", "vmin": 0}
+            if centre is not None and "weights" in title.lower():
+                colours = {"cmap": "RdBu", "norm": CenteredNorm(centre, max(np.abs(values - centre).max(), 0.05))}
+            image = axes.imshow(values, aspect="auto", extent=(0.5, columns + 0.5, rows + 0.5, 0.5), **colours)
+            axes.set(
+                title=literal(title), xlabel="Protograph check in the window", ylabel="Iteration", facecolor="0.85"
+            )
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            if table.dtype == bool:
+                continue
+            figure.colorbar(image, ax=axes)
+            for row, column in np.argwhere(np.isfinite(table)) if table.size <= _MOST_PRINTED_VALUES else ():
+                shade, value = sum(image.to_rgba(table[row, column])[:3]), table[row, column]
+                text = f"{value:.2f}" if abs(value) < 10 else f"{value:.0f}" if abs(value) < 1e4 else ">1e4"
+                axes.text(
+                    column + 1, row + 1, text, ha="center", va="center", size=5.5, color="k" if shade > 1.5 else "w"
+                )
+        return finish(figure, path)
+
+
+def plot_weights(algorithm: Algorithm, code: Code | None = None, *, path: PathLike | None = None) -> Figure:
+    """A window decoder's tables. Skipped updates are blank, and with `code` so are those that it prunes.
+
+    Weights by edge are averaged over each check.
+    """
+    if not isinstance(algorithm, Window | Adaptive) or not plain_window(algorithm).num_iter:
+        raise ValueError(f"{algorithm!r} has no weight table: plot a Window or an Adaptive decoder")
+    windows = {"": plain_window(algorithm)}
+    windows |= {"breakwater ": algorithm.after_error} if isinstance(algorithm, Adaptive) else {}
+    tables = {}
+    for prefix, window in windows.items():
+        active = window.table("active") if code is None else reach(code, window).updates
+        for name in dict.fromkeys(["weights", *window.tables.present().keys() - {"active"}]):
+            table = window.table(name)
+            table = np.where(active, table.mean(axis=tuple(range(2, table.ndim))), np.nan)
+            shape = (window.num_iter, max(table.shape[1], window.size))
+            tables[(prefix + name).capitalize()] = np.broadcast_to(table, shape)
+    return plot_tables(tables, centre=windows[""].rule.scale, path=path)

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+import sionna_scldpc as sc
+from sionna_scldpc.cli import main
+from tests.cases import random_tables, small_code, window
+
+
+def test_the_files_alone_reproduce_the_test_vectors(tmp_path):
+    """A decoder written from docs/fixed-point.md, which reads only the exported text."""
+    rule = sc.FixedPointMinSum(message_bits=7, total_bits=8, step=0.3)
+    algorithm = window(rule=rule, schedule="layered", tables=random_tables(small_code(), 2, "offsets", "active"))
+    sc.export_fixed_point(small_code(), algorithm, tmp_path, frames=2, ebno_db=3)
+    table = {path.stem: np.loadtxt(path, int) for path in tmp_path.glob("*.txt")}
+    pcm = sc.load_code(tmp_path / "code.alist").pcm.toarray()
+    assert not (pcm.astype(int) @ table["codewords"].T % 2).any() and table["codewords"].any()
+
+    for channel, expected in zip(table["inputs"], table["totals"], strict=True):
+        total = channel.copy()
+        for front in range(9):
+            total[40 * front :], messages = channel[40 * front :], np.zeros(pcm.shape, int)
+            for iteration, check in np.argwhere(table["schedule"]):
+                for row in range(20 * (front + check), min(20 * (front + check + 1), len(pcm))):
+                    columns = np.flatnonzero(pcm[row])
+                    incoming = np.clip(total[columns] - messages[row, columns], -127, 127)
+                    for edge in np.flatnonzero(columns >= 40 * front):
+                        others = np.delete(incoming, edge)
+                        scaled = min(np.abs(others).min(), 63) * table["weights"][iteration, check]
+                        magnitude = min(max(scaled + table["biases"][iteration, check], 0) >> 5, 63)
+                        messages[row, columns[edge]] = magnitude * (-1) ** (others < 0).sum()
+                        total[columns[edge]] = np.clip(incoming[edge] + messages[row, columns[edge]], -127, 127)
+        np.testing.assert_array_equal(total, expected)
+    np.testing.assert_array_equal(table["decisions"], table["totals"] <= 0)
+
+
+def test_the_command(tmp_path, capsys):
+    arguments = ["--code", "regular:3,6,z=20,length=12", "-o", str(tmp_path)]
+    with pytest.raises(SystemExit, match="1"):
+        main(["export", "nwd", *arguments])
+    assert "rule=fixed-point" in capsys.readouterr().err and not list(tmp_path.iterdir())
+    with pytest.raises(SystemExit, match="0"):
+        main(["export", "nwd-adaptive:rule=fixed-point", *arguments])
+    weights = np.loadtxt(tmp_path / "breakwater_weights.txt") / 32
+    np.testing.assert_allclose(weights, sc.load_preset("nwd-adaptive").breakwater.weights, atol=1 / 64)
