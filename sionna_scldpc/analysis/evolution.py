@@ -95,7 +95,7 @@ def decoding_wave(
     for _ in range(integer("num_iter", num_iter) + 1):
         totals = chain.totals(scale.from_level(level), messages)
         history.append(np.average(scale.doubt(totals).reshape(chain.length, -1), axis=1, weights=chain.copies))
-        if history[-1].max() < 1e-9 or (len(history) > 1 and np.allclose(*history[-2:], rtol=1e-7, atol=1e-12)):
+        if history[-1].max() < 1e-9 or (len(history) > 1 and np.allclose(history[-2], history[-1], 1e-7, 1e-12)):
             break
         duals = scale.dual(totals[chain.variables] - messages)
         messages = scale.dual(np.bincount(chain.rows, chain.at_check * duals)[chain.rows] - duals)

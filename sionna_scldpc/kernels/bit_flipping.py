@@ -114,7 +114,7 @@ def _find_ties(state: State, first: int, stop: int) -> int:
             break
         for group in range(np.uint64(first_group), np.uint64(stop_group)):
             if bounds[group] == best:
-                start = np.int64(group) << _GROUP_BITS
+                start: Any = np.int64(group) << _GROUP_BITS
                 low, high = max(start, first), min(start + (1 << _GROUP_BITS), stop)
                 bounds[group] = _largest(metrics, low, high)
                 if bounds[group] == best:

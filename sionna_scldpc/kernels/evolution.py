@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from sionna_scldpc.kernels.compiling import kernel
 
-Floats, Integers = NDArray[np.float64], NDArray[np.int64]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 # The table's points are the floats with 9 bits of mantissa, so that the top bits of a float are its index.
 _SHIFT = 52 - 9

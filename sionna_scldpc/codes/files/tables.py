@@ -34,7 +34,7 @@ def interpret(name: str, table: NDArray[Any], z: int | None, format: str | None,
     if format == "binary":
         _refuse(table, other, where, "a parity-check matrix holds only 0 and 1")
     if format != "exponents" and not other.any():
-        check_size(name, table.shape[0], table.shape[1], np.count_nonzero(table))
+        check_size(name, table.shape[0], table.shape[1], int(np.count_nonzero(table)))
         pcm = csr_matrix(table != 0, dtype=np.int8)
         # A table of shifts is most unlikely to be sparse and made of z × z permutations as well.
         if format is None and z not in (None, 1) and not (4 * pcm.nnz <= table.size and has_regular_blocks(pcm, z)):
