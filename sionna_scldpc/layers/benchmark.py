@@ -11,14 +11,12 @@ import numpy as np
 
 from sionna_scldpc.algorithms.belief_propagation import BeliefPropagation
 from sionna_scldpc.algorithms.files import load_preset
-from sionna_scldpc.algorithms.pruning import reach
 from sionna_scldpc.algorithms.rules import MinSum
-from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.batch import decode
+from sionna_scldpc.decoding.benchmark import edge_updates, noisy_llr
 from sionna_scldpc.layers import NeuralWindowDecoder, SCLDPCDecoder, SCLDPCEncoder
 from sionna_scldpc.layers._framework import BACKEND
-from sionna_scldpc.layers.task import Array
 
 WHOLE_CHAIN = BeliefPropagation(num_iter=20, rule=MinSum(), schedule="flooding", early_stop=False)
 
@@ -59,14 +57,14 @@ def ops_compile_seconds(code: Code, lengths: tuple[int, ...] = (100, 1000), *, f
     for length in lengths:
         longer = code.with_length(length)
         function = tf.function(NeuralWindowDecoder(SCLDPCEncoder(longer)), jit_compile=True)
-        llr = tf.constant(_llr(longer, frames))
+        llr = tf.constant(noisy_llr(longer, frames))
         seconds[length] = _seconds(function, llr) - _seconds(function, llr)
     return seconds
 
 
 def graph_overhead(code: Code, *, frames: int = 64, repeats: int = 15) -> Overhead:
     """Preset `wd` as a layer in graph mode, from LLRs to information bits, and as a NumPy call; the medians."""
-    tf, algorithm, llr = _tensorflow(), load_preset("wd"), _llr(code, frames)
+    tf, algorithm, llr = _tensorflow(), load_preset("wd"), noisy_llr(code, frames)
     function, tensor = tf.function(SCLDPCDecoder(SCLDPCEncoder(code), algorithm)), tf.constant(llr)
     times = [(_seconds(function, tensor), _seconds(decode, code, algorithm, llr)) for _ in range(repeats + 2)]
     return Overhead(*map(float, np.median(times[2:], axis=0) / frames))
@@ -80,12 +78,6 @@ def _tensorflow() -> Any:
     return tensorflow
 
 
-def _llr(code: Code, frames: int) -> Array:
-    rng = np.random.default_rng(0)
-    sent = code.encode(rng.integers(0, 2, (frames, code.k)))[:, code.sent_positions]
-    return rng.normal(6.0 * sent - 3.0, 6.0**0.5).astype(np.float32)
-
-
 def _seconds(function: Callable[..., Any], *arguments: Any) -> float:
     start = time.process_time()
     function(*arguments)
@@ -93,14 +85,6 @@ def _seconds(function: Callable[..., Any], *arguments: Any) -> float:
 
 
 def _ns_per_edge_update(function: Callable[..., Any], code: Code, algorithm: Any, frames: int, repeats: int) -> float:
-    llr = _tensorflow().constant(_llr(code, frames))
+    llr = _tensorflow().constant(noisy_llr(code, frames))
     function(llr)
-    return min(_seconds(function, llr) for _ in range(repeats)) * 1e9 / (frames * _edge_updates(code, algorithm))
-
-
-def _edge_updates(code: Code, algorithm: BeliefPropagation | Window) -> int:
-    if isinstance(algorithm, BeliefPropagation):
-        return algorithm.num_iter * code.pcm.nnz
-    updates = reach(code, algorithm).updates.sum(axis=0)
-    edges = np.pad(np.diff(code.pcm.indptr[:: code.z]), (0, len(updates)))  # Of each protograph check.
-    return int(np.correlate(edges, updates)[:: code.chain.checks][: code.chain.length].sum())
+    return min(_seconds(function, llr) for _ in range(repeats)) * 1e9 / (frames * edge_updates(code, algorithm))

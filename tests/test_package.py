@@ -1,0 +1,47 @@
+"""The package as it is installed and started."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import sionna_scldpc as sc
+from sionna_scldpc.cli import main
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("name", sc.__all__)
+def test_every_public_name_loads_and_is_in_the_reference(name):
+    assert getattr(sc, name).__doc__
+    assert re.search(rf"`{name}\b", (ROOT / "docs" / "api.md").read_text())
+
+
+def test_the_wheel_holds_the_presets_and_runs_outside_the_checkout(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT / "sionna_scldpc", source / "sionna_scldpc", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", tmp_path / "site", source]
+    subprocess.run(install, check=True)
+    program = "import sys, sionna_scldpc as sc; print(sc.__file__, sc.load_preset('nwd').size, 'keras' in sys.modules)"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    output = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True)
+    assert output.split() == [str(tmp_path / "site" / "sionna_scldpc" / "__init__.py"), "10", "False"]
+    modules = [
+        {path.relative_to(top) for path in top.glob("sionna_scldpc/**/*.py")} for top in (ROOT, tmp_path / "site")
+    ]
+    assert modules[0] == modules[1] and (tmp_path / "site" / "bin" / "scldpc").exists()
+
+
+def test_the_benchmark_divides_by_the_yardstick(tmp_path, capsys):
+    (tmp_path / "yardstick.py").write_text("print('0.5 ns per edge update')")
+    with pytest.raises(SystemExit, match="0"):
+        main(["bench", "kernels", "streams", "--quick", "--yardstick", str(tmp_path / "yardstick.py")])
+    rows = re.findall(r"([\d.]+) ns +([\d.]+) x the yardstick", capsys.readouterr().out)
+    assert len(rows) == 10
+    assert [float(ratio) for _, ratio in rows] == pytest.approx([2 * float(ns) for ns, _ in rows], abs=0.01)
