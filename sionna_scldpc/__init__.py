@@ -6,6 +6,8 @@ Each name loads its module on first use, so Keras is imported only for a layer a
 from importlib import import_module
 from typing import Any
 
+import sionna_scldpc.layers  # noqa: F401  It lets Keras find the layers of a saved model, and does not import Keras.
+
 __version__ = "0.1.0"
 
 _NAMES = {
@@ -27,7 +29,8 @@ _NAMES = {
     "algorithms.window": ["Window"],
     "decoding.batch": ["decode", "decode_window"],
     "decoding.stream": ["StreamDecoder"],
-    "analysis.thresholds": ["threshold"],
+    "analysis.thresholds": ["threshold", "threshold_report"],
+    "analysis.evolution": ["decoding_wave"],
     "simulation": ["Estimate", "Point", "Results", "load_results", "merge_results", "simulate"],
     "simulation.export": ["export_fixed_point"],
     "layers": ["NeuralWindowDecoder", "SCLDPCDecoder", "SCLDPCEncoder"],

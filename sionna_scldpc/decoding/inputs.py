@@ -37,7 +37,8 @@ def whole_frames(code: Code, llr: ArrayLike, dtype: DTypeLike) -> tuple[NDArray[
         frames[:, code.sent_positions] = sent
     elif len(code.known):
         frames = frames.copy()
-    frames[:, code.known] = -np.inf
+    if len(code.known):
+        frames[:, code.known] = -np.inf
     return frames, leading
 
 

@@ -12,11 +12,12 @@ from sionna_scldpc.algorithms.base import Algorithm, instance_of
 from sionna_scldpc.algorithms.files import algorithm_from_dict
 from sionna_scldpc.algorithms.pruning import SHARINGS, weight_mask
 from sionna_scldpc.algorithms.rules import MAX_WEIGHT, MinSum
+from sionna_scldpc.algorithms.tables import spread
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.layers.decoder import SCLDPCDecoder
 from sionna_scldpc.layers.decoding_task import ops_problem, refuse_genie
 from sionna_scldpc.layers.encoder import SCLDPCEncoder
-from sionna_scldpc.layers.parameters import Masks, spread, table_of, with_tables
+from sionna_scldpc.layers.parameters import Masks, with_tables
 from sionna_scldpc.layers.task import Tensor
 
 _CONSTRAINTS = {"weights": lambda x: keras.ops.clip(x, 0.0, MAX_WEIGHT), "offsets": keras.ops.relu}
@@ -97,7 +98,7 @@ class NeuralWindowDecoder(SCLDPCDecoder):
             raise TypeError(f"{name} comes from the algorithm: change it there, with algorithm.replace(...)")
         if flag("train_offsets", train_offsets) and not isinstance(window.rule, MinSum):
             raise ValueError("train_offsets=True has no meaning for rule=SumProduct(): use MinSum()")
-        sharing = _sharing_of(window) if sharing is None else sharing
+        sharing = window.sharing if sharing is None else sharing
         return cls(encoder, sharing=sharing, _start_from=(algorithm, train_offsets), **options)
 
     def _make_variables(self, algorithm: Algorithm) -> tuple[Algorithm, Masks]:
@@ -120,13 +121,13 @@ class NeuralWindowDecoder(SCLDPCDecoder):
     def _assign(self, algorithm: Window | Adaptive, masks: Masks) -> None:
         for name, mask in masks.items():
             variable = getattr(self, f"_{name}_variable")
-            variable.assign(keras.ops.convert_to_tensor(table_of(plain_window(algorithm), name)[mask], variable.dtype))
+            variable.assign(keras.ops.convert_to_tensor(plain_window(algorithm).table(name)[mask], variable.dtype))
 
     def _fitted(self, algorithm: Window | Adaptive, masks: Masks) -> Window | Adaptive:
         """`algorithm` with its trained tables in the shapes of `masks`, and marked as made for this geometry."""
         window, chain, tables = plain_window(algorithm), self.code.chain, {}
         for name, mask in masks.items():
-            table = table_of(window, name)
+            table = window.table(name)
             try:
                 table = spread(table, mask.shape)
             except ValueError:
@@ -196,14 +197,3 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         decoder = cls.from_algorithm(encoder, layout, **arguments)
         decoder.set_algorithm(algorithm)
         return decoder
-
-
-def _sharing_of(window: Window) -> str:
-    weights = window.tables.weights
-    if weights is None:
-        return "check"
-    if weights.ndim > 2:
-        return "protograph_edge" if weights.ndim == 3 else "edge"
-    if weights.shape[1] == 1:
-        return "iteration"
-    return "tied" if len(weights) < window.num_iter else "check"

@@ -8,23 +8,12 @@ from sionna_scldpc.algorithms.adaptive import Adaptive, plain_window
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.belief_propagation import BeliefPropagation
 from sionna_scldpc.algorithms.rules import FixedPointMinSum, MinSum
+from sionna_scldpc.algorithms.tables import spread
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.layers.task import Array
 
 Masks = dict[str, Array]  # By table name: the entries that are variables, in the order in which a variable holds them.
-
-
-def table_of(window: Window, name: str) -> Array:
-    """One of the window's tables, or the `[1, 1]` table that it stands for where it is unset."""
-    unset = {"weights": window.rule.scale, "offsets": window.rule.offset, "damping": 0.0, "active": 1.0}
-    table = getattr(window.tables, name)
-    return np.full((1, 1), unset[name]) if table is None else table
-
-
-def spread(table: Array, shape: tuple[int, ...]) -> Array:
-    """`table` repeated over the axes that it shares, including those that it lacks at the end."""
-    return np.broadcast_to(table.reshape(table.shape + (1,) * (len(shape) - table.ndim)), shape)
 
 
 def with_tables(algorithm: Window | Adaptive, **tables: object) -> Window | Adaptive:
@@ -37,7 +26,7 @@ def filled(algorithm: Window | Adaptive, masks: Masks, values: Sequence[Array]) 
     """`algorithm`, whose tables have the shapes of `masks`, with the variables' `values` written into them."""
     tables = {}
     for (name, mask), value in zip(masks.items(), values, strict=True):
-        table = tables[name] = table_of(plain_window(algorithm), name).copy()
+        table = tables[name] = plain_window(algorithm).table(name).copy()
         # An entry that training has not moved keeps the digits that a float32 variable drops.
         table[mask] = np.where(table[mask].astype(value.dtype) == value, table[mask], value)
     return with_tables(algorithm, **tables)
@@ -63,7 +52,7 @@ def ops_constants(code: Code, algorithm: Algorithm, masks: Masks, dtype: str) ->
     constants = {"adaptive": np.array(adaptive, dtype)} if len(windows) > 1 else {}
     layers = window.size * chain.checks
     for name in sorted(names):
-        tables = [table_of(each, name) for each in windows]
+        tables = [each.table(name) for each in windows]
         least = (max(window.num_iter, 1) if masks else 1, layers, 1, 1)
         shape = np.broadcast_shapes(least, *(table.shape + (1,) * (4 - table.ndim) for table in tables))
         constants[name] = np.stack([spread(table, shape) for table in tables], axis=2).astype(dtype)

@@ -13,7 +13,7 @@ def crossing(values: Sequence[float], rates: Sequence[Estimate], target: float) 
     """The value at which the logarithm of the rate, interpolated linearly, meets `target`; None if it never does.
 
     The interval holds the values at which the interpolated rate's own interval holds `target`. A limit is infinite if
-    no value within one step beyond the measured points is ruled out. Points without errors are left out.
+    no value on that side, up to one step beyond the measured points, is ruled out. Points without errors are left out.
 
     >>> print(crossing([1.0, 2.0], [Estimate(1e-2, 0.9e-2, 1.1e-2), Estimate(1e-4, 0.9e-4, 1.1e-4)], 1e-3))
     1.5 [1.48, 1.52]
@@ -36,9 +36,10 @@ def crossing(values: Sequence[float], rates: Sequence[Estimate], target: float) 
     share = (grid - x[left]) / (x[left + 1] - x[left])
     line = (1 - share) * y[left] + share * y[left + 1]
     down, up = (np.hypot((1 - share) * side[left], share * side[left + 1]) for side in (below, above))
-    inside = np.flatnonzero((line - down <= 0) & (line + up >= 0))
-    low = float(grid[inside[0] - 1]) if inside[0] else -math.inf
-    high = float(grid[inside[-1] + 1]) if inside[-1] < len(grid) - 1 else math.inf
+    outside = grid[(line - down > 0) | (line + up < 0)]
+    # Only the stretch around the crossing counts: far beyond a point with few errors, nothing can be ruled out.
+    low = float(outside[outside < value].max(initial=-math.inf))
+    high = float(outside[outside > value].min(initial=math.inf))
     return Estimate(value, low, high)
 
 

@@ -52,6 +52,15 @@ def test_any_leading_axes(leading):
     assert result.bits.all()  # An LLR of 0 decides 1.
 
 
+def test_read_only_and_strided_input():
+    code = small_code()
+    llr = noisy_frames(code, 4)[1].astype(np.float32)
+    expected = sc.decode(code, window(), llr).llr
+    llr.flags.writeable = False
+    for given in (llr, np.asfortranarray(llr)):
+        np.testing.assert_array_equal(sc.decode(code, window(), given).llr, expected)
+
+
 def test_equivalent_tables():
     code = small_code()
     llr, skip = noisy_frames(code, 4)[1], np.random.default_rng(0).random((3, 4)) < 0.3
