@@ -109,6 +109,7 @@ def plan_gradients(
                 by_input,
                 int((job.starts[frame] - job.lead) * plan.program.shape[0]["columns"]),
                 lines,
+                plan.graph.plane,
                 plan.layout.padded_width,
                 float(plan.message_limit * plan.step),
                 plan.layout.circulant,

@@ -25,6 +25,7 @@ class Graph(NamedTuple):
     edge_reads: NDArray[np.uint32]
     link_reads: NDArray[np.uint32]
     slots: int
+    plane: int
     degrees: tuple[int, ...]  # check degrees that are worth unrolling
     max_degree: int  # of any row or column
     max_column_degree: int
@@ -98,8 +99,8 @@ def build_graph(code: Code, layout: Layout, ring: int, mirrored: bool = False) -
     room = degree.reshape(-1, per_check_position).max(axis=0)
     message = position % ring * room.sum() + (np.cumsum(room) - room)[within]
     first_column_slot = min(ring, chain.length + chain.memory) * room.sum()
-    column_slot = first_column_slot + np.arange(num_columns) % (ring * per_position) * m.COLUMN_SLOTS
-    slots = int(column_slot.max()) + m.COLUMN_SLOTS
+    plane = min(ring, chain.length) * per_position
+    column_slot, slots = first_column_slot + plane + np.arange(num_columns) % plane, int(first_column_slot + 3 * plane)
     if slots * layout.slot_bytes >= 2**32:
         raise ValueError(f"the code has {len(row):,} edges, too many for the decoder: use a shorter chain")
 
@@ -125,9 +126,10 @@ def build_graph(code: Code, layout: Layout, ring: int, mirrored: bool = False) -
         edges=_table(column_slot[column], shift, column_order[column], weight_slot, wrapped),
         columns=_table(first_link, column_degree, column_slot, np.arange(num_columns))[column_order],
         links=_table(link_message, link_shift),
-        edge_reads=layout.reads(column_slot[column] + m.TOTAL, shift),
+        edge_reads=layout.reads(column_slot[column], shift),
         link_reads=layout.reads(link_message, link_shift),
         slots=slots,
+        plane=plane,
         degrees=tuple(sorted(int(d) for d in commonest if d > 1 and edges_of_degree[d] > 0.005 * len(row))),
         max_degree=int(max(degree.max(), column_degree.max(), 1)),
         max_column_degree=int(column_degree.max()),

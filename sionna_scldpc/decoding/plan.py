@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +18,12 @@ from sionna_scldpc.decoding.program import build_program, outline, rule_table
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels import sweeps as kernel
 from sionna_scldpc.kernels.operations import compile_operations
-from sionna_scldpc.kernels.threads import for_ranges
+from sionna_scldpc.kernels.threads import for_ranges, thread_count
 from sionna_scldpc.kernels.window_step import SHAPE, SOFT_BER_STOP, Workspace
 
 _REAL = {"single": "float32", "double": "float64"}
+_CACHE_BYTES = 700_000  # What a level-2 cache holds beside the graph.
+_MOST_STATE_BYTES = 1 << 27
 _NO_CODEWORD = np.zeros((0, 0), np.uint8)
 
 
@@ -88,6 +90,7 @@ class Plan:
             width=layout.width,
             slot_bytes=layout.slot_bytes,
             in_place=window.schedule == "layered" and not self.graph.parallel_edges,
+            masked=not (layout.circulant or self.parts.in_lockstep),
             degrees=self.graph.degrees,
             weight_axes=max(2, *(np.ndim(each.weights) for each in tables)),
             offsets=not fixed
@@ -106,6 +109,7 @@ class Plan:
         self.step = fixed.step if fixed else 1.0
         self.message_limit = fixed.message_limit if fixed else window.llr_max
         self._registers = self._fill_registers(fixed.total_limit if fixed else 0)
+        self._arguments, self._forced = (code, algorithm, precision, target_size), circulant is not None
         self._idle: list[Memory] = []
 
     def _shape(self) -> NDArray[Any]:
@@ -126,9 +130,45 @@ class Plan:
             "in_place": self.spec.in_place,
             "active": not self.spec.holds,
             "remember": detects or self.parts.backward != kernel.FORWARD_ONLY,
+            "wave": self._wave(),
         }
         shape[0] = tuple(values[name] for name in SHAPE.names or ())
         return shape
+
+    def _position_bytes(self, copies_bytes: int) -> float:
+        """The messages and totals of one position, given the bytes that a protograph edge takes."""
+        code = self.code
+        return (code.pcm.nnz + 2 * code.n) / code.z / code.chain.length * copies_bytes
+
+    def _wave(self) -> int:
+        """How many iterations of a whole chain to run together, so that they fill the cache."""
+        chain, layout = self.code.chain, self.layout
+        one_by_one = self.window.schedule == "layered" and not self.spec.in_place
+        if not (self.parts.whole_chain and self.parts.in_lockstep and chain.memory) or one_by_one:
+            return 0
+        fitting = _CACHE_BYTES / self._position_bytes(layout.slot_bytes * (1 if layout.circulant else self.code.z))
+        return 0 if fitting >= chain.length else int(fitting - 1) // chain.memory
+
+    @cached_property
+    def _across_frames(self) -> "Plan | None":
+        """The plan in the frame layout, where that is faster for full vectors of frames.
+
+        It wastes no lanes and never reads across a cache line, but its state is as many times larger as it has lanes.
+        """
+        chain, position = self.code.chain, self._position_bytes(VECTOR_BYTES * self.code.z)
+        span = min(2 * chain.memory + 1 if self.parts.whole_chain else self.window.size + 1, chain.length)
+        stored = chain.length if self.parts.whole_chain else span
+        fits = span * position <= 1.2 * _CACHE_BYTES and stored * position <= _MOST_STATE_BYTES
+        return Plan(*self._arguments, circulant=False) if fits else None
+
+    def _fastest(self, frames: int, threads: int | None) -> "Plan":
+        """This plan, or one that gives the same output sooner for so many frames."""
+        lanes = VECTOR_BYTES // self.layout.item
+        if self._forced or not (self.layout.circulant and self.parts.in_lockstep) or frames < lanes:
+            return self
+        whole_round = lanes * thread_count(threads)
+        slack = 1.1 if self.layout.item >= 4 else 2.0  # Narrow values gain most, as z fills few of their vectors.
+        return (self._across_frames or self) if -(-frames // whole_round) * whole_round <= slack * frames else self
 
     def _fill_registers(self, total_limit: int) -> NDArray[np.int64]:
         registers = np.zeros(m.LOG, np.int64)
@@ -137,7 +177,7 @@ class Plan:
             registers[first : first + 3] = [table.ctypes.data for table in (graph.rows, graph.edges, graph.columns)]
         registers[[m.LINKS, m.TABLE]] = self.graph.links.ctypes.data, self.table.ctypes.data
         registers[[m.EDGE_READS, m.LINK_READS]] = self.graph.edge_reads.ctypes.data, self.graph.link_reads.ctypes.data
-        registers[m.TABLE_CHECK_STEP] = not self.parts.whole_chain
+        registers[[m.PLANE, m.TABLE_CHECK_STEP]] = self.graph.plane, not self.parts.whole_chain
         registers[[m.TABLE_EDGES, m.TABLE_COPIES]] = self.table_shape
         limits = self.message_limit, total_limit, self.window.llr_max, self.step
         registers.view(np.float64)[[m.MESSAGE_LIMIT, m.TOTAL_LIMIT, m.LLR_MAX, m.STEP]] = limits
@@ -146,7 +186,7 @@ class Plan:
     def new_memory(self, log_entries: int = 0) -> Memory:
         """Working memory for one group of frames, with room to log that many operations."""
         state = _aligned(self.graph.slots * self.layout.slot_bytes)
-        scratch = _aligned(self.graph.max_degree * m.SCRATCH_VECTORS * VECTOR_BYTES)
+        scratch = _aligned(max(self.graph.max_degree, 4) * m.SCRATCH_VECTORS * VECTOR_BYTES)  # 4 for a tile.
         machine = np.concatenate([self._registers, np.zeros(log_entries * m.LOG_FIELDS, np.int64)])
         machine[[m.STATE, m.SCRATCH]] = state.ctypes.data, scratch.ctypes.data
         windows = self.program.windows
@@ -216,6 +256,8 @@ class Plan:
         A piece begins with the decided LLRs of the w positions before its first stage, and goes on with the channel
         LLRs that its `stages` windows cover. Positions outside the chain are ignored.
         """
+        if starts is None and (faster := self._fastest(len(llr), threads)) is not self:
+            return faster.run(llr, stages=stages, threads=threads)
         job, output = self.job(llr, codeword, starts, stages)
         if job.backward == kernel.FORWARD_ONLY or self.layout.frames == 1:
             self._work_through(job, llr, threads)

@@ -32,6 +32,11 @@ class Outline(NamedTuple):
     backward: int = kernel.FORWARD_ONLY
     whole_chain: bool = False
 
+    @property
+    def in_lockstep(self) -> bool:
+        """Whether every frame takes the same steps."""
+        return len(self.windows) == 1 and self.windows[0].stop is None
+
 
 def outline(code: Code, algorithm: Algorithm, target_size: int = 1) -> Outline:
     """Take `algorithm` apart. Whole-chain decoding is one stage of a window as long as the chain."""

@@ -32,6 +32,7 @@ class Adjoint(NamedTuple):
     input: NDArray[Any]  # [column, width] gradients of the input, in the kernels' sign
     first_column: int  # of `output` and `input`
     lines: NDArray[Any]  # [kind, edge, width] scratch
+    plane: int
     tape_width: int
     limit: float
     circulant: bool
@@ -67,7 +68,7 @@ def _take(target: Any, source: Any, on: Any) -> None:
 @kernel("machine", _nrt=False)
 def _undo_column(a: Adjoint, operation: int, column: Any, flags: int, on: Any) -> None:
     slot, place, moved = column[m.COLUMN_SLOT], column[m.COLUMN_PLACE] - a.first_column, a.lines[NEW, 0]
-    channel, total, decision = a.slots[slot + m.CHANNEL], a.slots[slot + m.TOTAL], a.slots[slot + m.DECISION]
+    channel, total, decision = a.slots[slot + m.CHANNEL * a.plane], a.slots[slot], a.slots[slot + m.DECISION * a.plane]
     if operation == m.LOAD:
         _take(a.input[place], channel, on)
     elif operation == m.EMIT:
@@ -116,7 +117,7 @@ def _undo_row(a: Adjoint, row: Any, edges: Any, entry: int, first_live: int, tap
 
     for edge in range(len(edges)):
         incoming, message = a.lines[INCOMING, edge], a.slots[row[m.ROW_MESSAGE] + edge]
-        _add_rotated(a.slots[edges[edge, m.EDGE_SLOT] + m.TOTAL], incoming, np.int64(edges[edge, m.EDGE_SHIFT]))
+        _add_rotated(a.slots[edges[edge, m.EDGE_SLOT]], incoming, np.int64(edges[edge, m.EDGE_SHIFT]))
         if edges[edge, m.EDGE_COLUMN] >= first_live or not a.send_decisions:
             for index in range(width):
                 message[index] -= incoming[index]

@@ -51,8 +51,9 @@ class Emitter:
     def link(self, index: Value, field: int) -> Value:
         return self._field(m.LINKS, m.LINK_FIELDS, index, field)
 
-    def slot(self, index: Value) -> Value:
-        """The address of a slot."""
+    def slot(self, index: Value, plane: int = 0) -> Value:
+        """The address of a slot, or of the one in another plane of the same column."""
+        index = index + self.registers[m.PLANE] * plane if plane else index
         return self.registers[m.STATE] + index * self.slot_bytes
 
     def chunks(self, unroll: int = 2) -> Iterator[Value]:
@@ -82,7 +83,7 @@ class Emitter:
 
     def write(self, address: Value, index: Value, value: Value) -> None:
         """Store a vector in a slot. Frames outside the mask keep their values."""
-        if not self.spec.circulant:
+        if self.spec.masked:
             value = value.where(self.lane_mask, self.read(address, index))
         (address + index * self.item).store(value)
 

@@ -148,6 +148,17 @@ def spread(builder: ir.IRBuilder, value: Value | float, kind: ir.Type) -> Value:
     return Value(builder, builder.shuffle_vector(first, first, ir.VectorType(INT32, kind.count)([0] * kind.count)))
 
 
+def transpose(rows: list[Value]) -> list[Value]:
+    """Transpose a square of vectors, whose side is a power of two, by interleaving its halves again and again."""
+    side, builder = len(rows), rows[0].builder
+    order = [lane + half for lane in range(side) for half in (0, side)]
+    masks = [ir.VectorType(INT32, side)(lanes) for lanes in (order[:side], order[side:])]
+    for _ in range(side.bit_length() - 1):
+        pairs = zip(rows[: side // 2], rows[side // 2 :], strict=True)
+        rows = [Value(builder, builder.shuffle_vector(a.raw, b.raw, mask)) for a, b in pairs for mask in masks]
+    return rows
+
+
 class Variable:
     """A value that changes in a loop. LLVM keeps it in a register."""
 

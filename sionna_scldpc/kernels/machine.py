@@ -25,6 +25,7 @@ class Spec(NamedTuple):
     width: int  # values in a slot: z, or the lanes
     slot_bytes: int
     in_place: bool  # layered updates that write the totals themselves
+    masked: bool  # the frames of a vector can part ways, so that stores must spare those outside the mask
     degrees: tuple[int, ...] = ()  # check degrees that get unrolled code
     weight_axes: int = 2  # 2: by check, 3: by protograph edge, 4: by edge
     offsets: bool = False
@@ -48,7 +49,8 @@ MIRROR = 9  # swap the graph for its mirror image; done by the driver itself
 
 REMEMBER, COMBINE = 1, 2  # EMIT: keep the total as DECISION; add the remembered sweep's extrinsic LLR
 
-CHANNEL, TOTAL, DECISION, COLUMN_SLOTS = range(4)  # A column's slots.
+# A column has three slots, this many PLANEs from the one in its table. Apart, the idle ones stay out of the cache.
+CHANNEL, TOTAL, DECISION = -1, 0, 1
 
 # Fields of the int32 graph tables. An edge is a row's view of a column, and a link a column's view of a row.
 # EDGE_WRAPPED counts the first copies of the column that the edge's vectors reach past the z-th value instead.
@@ -64,9 +66,9 @@ WEIGHT, OFFSET, DAMPING, RULE_FIELDS = range(4)
 # where in the state each vector of the rotated totals or messages begins.
 UPDATE_CODE, OTHER_CODE, STATE, SCRATCH, TABLE, INPUT, OUTPUT, BITS, LINKS, EDGE_READS, LINK_READS = range(11)
 ROWS, EDGES, COLUMNS, MIRRORED_ROWS, MIRRORED_EDGES, MIRRORED_COLUMNS = range(11, 17)
-ZERO, FRAME_LENGTH, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(17, 22)
-MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(22, 26)  # These four hold the bits of a float64.
-LOG_LENGTH, LOG = 26, 27  # Whatever room the array has from LOG on takes a record of the operations performed.
+ZERO, PLANE, FRAME_LENGTH, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(17, 23)
+MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(23, 27)  # These four hold the bits of a float64.
+LOG_LENGTH, LOG = 27, 28  # Whatever room the array has from LOG on takes a record of the operations performed.
 LOG_FIELDS = 6
 
 SCRATCH_VECTORS = 16  # for each edge of a row whose degree is not unrolled

@@ -9,13 +9,13 @@ from llvmlite import ir
 from numba import cfunc, types
 from numba.extending import intrinsic
 
-from sionna_scldpc.kernels import column_operations, row_operations
+from sionna_scldpc.kernels import column_operations, io_operations, row_operations
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.compiling import kernel, source_digest
 from sionna_scldpc.kernels.emitter import Emitter
 from sionna_scldpc.kernels.lanes import INT64, Value, Variable, when
 
-_SOURCES = ("lanes", "machine", "emitter", "check_rules", "row_operations", "column_operations")
+_SOURCES = ("lanes", "machine", "emitter", "check_rules", "row_operations", "column_operations", "io_operations")
 _SIGNATURE = types.int64(*[types.int64] * 7)
 _SPECS: dict[str, tuple[m.Spec, bool]] = {}  # Numba hands a string constant to an intrinsic, but not a tuple.
 _COMPILING = threading.Lock()
@@ -29,9 +29,9 @@ def _emit_function(builder: ir.IRBuilder, spec: m.Spec, updates: bool, arguments
         row_operations.update(emitter, start, stop, first, second)
         return result.value.raw
     bodies = {
-        m.LOAD: lambda: column_operations.load(emitter, start, stop, result),
+        m.LOAD: lambda: io_operations.load(emitter, start, stop, result),
         m.RESTART: lambda: column_operations.restart(emitter, start, stop),
-        m.EMIT: lambda: column_operations.emit(emitter, start, stop, first),
+        m.EMIT: lambda: io_operations.emit(emitter, start, stop, first),
         m.SOFT_BER: lambda: column_operations.soft_ber(emitter, start, stop, first),
         m.SYNDROME: lambda: row_operations.syndrome(emitter, start, stop, first, result),
         m.RECORD: lambda: row_operations.record(emitter, start, stop, first, second),

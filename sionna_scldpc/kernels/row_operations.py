@@ -69,7 +69,7 @@ def _update_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, fir
         edges.arrays_in_use = arrays_in_use
 
     if not spec.circulant:
-        update_vector(emitter.number(0), emitter.lane_mask)
+        update_vector(emitter.number(0), emitter.lane_mask if spec.masked else None)
     elif not spec.in_place:
         for chunk in loop(1, emitter.number(emitter.num_chunks)):
             update_vector(chunk * spec.lanes, None)
@@ -88,7 +88,7 @@ def _update_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, fir
 
 def _mend_seam(emitter: Emitter, edge: Value) -> None:
     """Make a column's first vector of totals and its repetition agree, after the edge wrote to part of each."""
-    total = emitter.slot(emitter.edge(edge, m.EDGE_SLOT) + m.TOTAL)
+    total = emitter.slot(emitter.edge(edge, m.EDGE_SLOT))
     wrapped = emitter.lanes_below(emitter.edge(edge, m.EDGE_WRAPPED))
     first = emitter.read(total, emitter.width).where(wrapped, total.load(emitter.vector))
     total.store(first)
@@ -128,7 +128,7 @@ def syndrome(emitter: Emitter, start: Value, stop: Value, source: Value, result:
     lanes = ir.IntType(emitter.spec.lanes)
     for row in loop(start, stop):
         with when(result.value.differs(emitter.mask)):
-            first, offset = emitter.row(row, m.ROW_EDGE), (source - m.TOTAL) * emitter.slot_bytes
+            first, offset = emitter.row(row, m.ROW_EDGE), source * emitter.registers[m.PLANE] * emitter.slot_bytes
             for group in emitter.chunk_groups():
                 parities = [Variable(emitter.zero > 0) for _ in group]
                 for edge in loop(first, first + emitter.row(row, m.ROW_DEGREE)):

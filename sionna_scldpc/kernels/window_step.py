@@ -17,7 +17,9 @@ def _record(integers: str, floats: str = "") -> np.dtype[Any]:
 
 
 # `length` and `check_length` count positions; `columns` is a position's share of them, and `rows` a protograph check's.
-SHAPE = _record("length check_length memory checks rows columns bits frames lanes layered in_place active remember")
+SHAPE = _record(
+    "length check_length memory checks rows columns bits frames lanes layered in_place active remember wave"
+)
 WINDOW = _record("size first_iteration num_iter reset stop stop_positions min_iter", "target improvement")
 ITERATION = _record("first_run end_run entry refresh")  # `refresh`: positions whose totals are needed afterwards
 SWEEP = _record("window after_error detector repeat shift stall_positions targets")
@@ -91,9 +93,34 @@ def _watch_soft_ber(work: Workspace, shape: Any, window: Any, front: int, mask: 
 
 
 @kernel(*_OPTIONS, _nrt=False)
+def _iterate_in_waves(work: Workspace, program: Program, window: Any, mask: int) -> None:
+    """All iterations on the whole chain, `wave` of them at a time, each w positions behind the one before.
+
+    The result is that of one iteration after another, but the messages pass through the cache once for each wave.
+    """
+    machine, shape = work.machine, program.shape[0]
+    rows, lag = shape.checks * shape.rows, shape.memory
+    for first in range(0, window.num_iter, shape.wave):
+        depth = min(shape.wave, window.num_iter - first)
+        for lead in range(shape.check_length + lag * (depth - 1)):
+            for behind in range(depth):
+                position = lead - behind * lag
+                if 0 <= position < shape.check_length:
+                    perform(machine, m.UPDATE, position * rows, (position + 1) * rows, 0, 0, mask)
+                    if not shape.layered and position >= lag:
+                        column = (position - lag) * shape.columns
+                        perform(machine, m.REFRESH, column, column + shape.columns, 0, 0, mask)
+    tally(work.counts, mask, np.int64(0), window.num_iter * shape.check_length * shape.checks)
+    tally(work.counts, mask, np.int64(1), window.num_iter)
+
+
+@kernel(*_OPTIONS, _nrt=False)
 def iterate(work: Workspace, program: Program, number: int, front: int, mask: int) -> None:
     """Run the iterations of window `number` at position `front`, for the frames in `mask`."""
     machine, shape, window = work.machine, program.shape[0], program.windows[number]
+    if shape.wave > 1:
+        _iterate_in_waves(work, program, window, mask)
+        return
     first_live = (max(front - shape.memory, 0) if shape.active else front) * shape.columns
     first_check, end_check = front * shape.checks, shape.check_length * shape.checks
     soft, one_by_one = window.stop == SOFT_BER_STOP, shape.layered and not shape.in_place

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sionna_scldpc as sc
-from sionna_scldpc.decoding.plan import Plan
+from sionna_scldpc.decoding.plan import Plan, plan_for
 from tests import reference
 from tests.cases import NAMES, algorithms, noisy_frames, small_code, window
 
@@ -41,6 +41,18 @@ def test_both_layouts_give_the_same_bits(name):
     copies, frames = (Plan(code, algorithms(code)[name], circulant=choice).run(llr) for choice in (True, False))
     for ours, theirs in zip(copies, frames, strict=True):
         np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("schedule", ["flooding", "layered"])
+@pytest.mark.parametrize("rule", [sc.MinSum(0.75), sc.FixedPointMinSum(0.75)])
+def test_waves_and_the_layout_for_large_batches_change_nothing(reference_code, schedule, rule):
+    algorithm = sc.BeliefPropagation(num_iter=7, rule=rule, schedule=schedule, early_stop=False)
+    llr, plan = noisy_frames(reference_code, 64)[1], plan_for(reference_code, algorithm)
+    fastest = plan._fastest(64, threads=1)
+    assert fastest.program.shape["wave"] > 1 and not fastest.layout.circulant and not plan.program.shape["wave"]
+    together, alone = (sc.decode(reference_code, algorithm, frames, threads=1) for frames in (llr, llr[-3:]))
+    for field, value in vars(alone).items():
+        np.testing.assert_array_equal(getattr(together, field)[-3:], value)
 
 
 @pytest.mark.parametrize("leading", [(), (0,), (1,), (2, 0), (2, 3)])
