@@ -11,7 +11,9 @@ from sionna_scldpc.cli._codes import CodeOption, resolve_code
 
 
 def command(
-    algorithm: Annotated[str, typer.Argument(help="A fixed-point window decoder: a file, or nwd:rule=fixed-point.")],
+    algorithm: Annotated[
+        str, typer.Argument(help="A fixed-point window decoder: a file, or nwd-paper:rule=fixed-point.")
+    ],
     output: Annotated[Path, Option("--output", "-o", help="The folder to write to.")],
     code: CodeOption = "reference",
     ebno: Annotated[float, Option(help="Eb/N0 of the test vectors in dB.")] = 2.0,

@@ -33,12 +33,16 @@ class _Trainer:
         link: Link | None = None,
         sharing: str | None = None,
         train_offsets: bool = False,
+        train_damping: bool = False,
         progress: bool = True,
         settings: TrainingSettings | None = None,
         **options: Any,
     ) -> None:
         self.settings, self.progress = settings_from(settings, options), flag("progress", progress)
-        self.subject = Subject(decoder, code, link, sharing, train_offsets)
+        extras = {"offsets": train_offsets, "damping": train_damping}
+        self.subject = Subject(
+            decoder, code, link, sharing, {name for name in extras if flag(f"train_{name}", extras[name])}
+        )
 
     def _run(self, task: Task, checkpoint: PathLike | None, adopt: Callable[[Any], Window | Adaptive]) -> History:
         run = Run(task, checkpoint)
@@ -61,7 +65,8 @@ class _Trainer:
         damping = Run(task, _file(folder, "damping")).finish(self.progress)
         assert isinstance(damping.algorithm, Window)
         active = greedy_schedule(subject.code, damping.algorithm, budget).tables.active
-        subject.algorithm = subject.with_window(window.with_tables(active=active))
+        subject.algorithm = subject.with_window(window.with_tables(active=active, damping=None))
+        subject.extras.discard("damping")
         if not retrain:
             return {"damping": damping, "schedule": History(**vars(damping) | {"algorithm": subject.algorithm})}
         return {
@@ -94,6 +99,7 @@ def train(decoder: Any, ebno_db: ArrayLike, *, checkpoint: PathLike | None = Non
                 encoder's input or output, and the LLRs that the decoder would get.
             sharing: For an algorithm, which updates share a weight; see `NeuralWindowDecoder`.
             train_offsets: Whether to train min-sum offsets too.
+            train_damping: Whether to train damping factors too, which the decoder then keeps.
             progress: Whether to show a progress bar.
 
     Returns:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sionna_scldpc._arguments import flag, integer, real
+from sionna_scldpc._arguments import integer, real
 from sionna_scldpc.algorithms.adaptive import Adaptive, plain_window
 from sionna_scldpc.algorithms.pruning import weight_mask
 from sionna_scldpc.algorithms.window import Window
@@ -21,8 +21,10 @@ from sionna_scldpc.training.sources import AwgnSource, Link, LinkSource, Source
 class Subject:
     """A `NeuralWindowDecoder`, or a window and its code. Setting `algorithm` updates the layer."""
 
-    def __init__(self, decoder: Any, code: Code | None, link: Link | None, sharing: str | None, offsets: bool) -> None:
-        self.layer, self.link, self.offsets = None, link, flag("train_offsets", offsets)
+    def __init__(
+        self, decoder: Any, code: Code | None, link: Link | None, sharing: str | None, extras: set[str]
+    ) -> None:
+        self.layer, self.link, self.extras = None, link, set(extras)  # The tables to train beside the weights.
         if isinstance(decoder, Window | Adaptive):
             if not isinstance(code, Code):
                 raise TypeError(f"code={code!r} is not a Code: to train an algorithm, pass the code as code=")
@@ -34,7 +36,7 @@ class Subject:
                     raise ValueError(f"{name}={given!r} differs from the layer's {own!r}: leave {name} out")
             self.layer, self._algorithm, self.code = decoder, decoder.algorithm, decoder.code
             self.columns, self.sharing, self.target_size = decoder.encoder.columns, decoder.sharing, decoder.target_size
-            self.offsets |= any(variable.name == "check_offsets" for variable in decoder.weights)
+            self.extras |= {"offsets" for variable in decoder.weights if variable.name == "check_offsets"}
         else:
             raise TypeError(f"decoder is a {type(decoder).__name__}: pass a NeuralWindowDecoder, or a Window and code=")
         self._algorithm.check(self.code)
@@ -66,8 +68,8 @@ class Subject:
         target_size = integer("target_size", settings.target_size or self.target_size, 1, window.size)
         kind = settings.windows or ("first" if window.messages == "reset" else "chain")
         kind = "after-error" if name == "breakwater" else kind
-        sharings = {"weights": self.sharing}
-        sharings |= {"offsets": "check" if "edge" in self.sharing else self.sharing} if self.offsets else {}
+        coarser = "check" if "edge" in self.sharing else self.sharing
+        sharings = {"weights": self.sharing} | dict.fromkeys(sorted(self.extras), coarser)
         sharings |= {"damping": "check"} if name == "damping" else {}
         masks = {table: weight_mask(code, window, sharing, target_size) for table, sharing in sharings.items()}
         values = {table: window.table(table, mask.shape) for table, mask in masks.items()}

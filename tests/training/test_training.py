@@ -38,6 +38,7 @@ def frame_errors(algorithms, code="circulant", ebno_db=4.5):
         (POOR, {}),
         (POOR, {"active": False, "normalize": False, "target_size": 4}),
         (POOR, {"windows": "chain", "sharing": "protograph_edge", "train_offsets": True, "target_size": 2}),
+        (POOR, {"train_offsets": True, "train_damping": True}),
         (POOR, {"code": "two-checks", "sharing": "tied"}),
         (POOR, {"code": "permutation", "sharing": "iteration", "windows": "chain"}),
         (POOR.replace(messages="keep", schedule="layered", num_iter=2), {}),
@@ -175,7 +176,7 @@ def test_training_on_a_fading_link_with_random_codewords():
 
 @pytest.mark.parametrize("budget", [84, 74, 59, 55, 1])
 def test_greedy_schedules_meet_any_budget(reference_code, budget):
-    damped = sc.load_preset("nwd").with_tables(damping=np.random.default_rng(0).random((10, 10)))
+    damped = sc.load_preset("wd").with_tables(damping=np.random.default_rng(0).random((10, 10)))
     scheduled = greedy_schedule(reference_code, damped, budget)
     assert scheduled.tables.damping is None
     assert sc.decode_window(reference_code, scheduled, np.zeros(2000)).check_updates == budget
