@@ -60,6 +60,7 @@ def algorithms(code):
         "keep": window(messages="keep", llr_max=6),
         "keep-extrinsic": layered.replace(decided="extrinsic", early_stop=True),
         "keep-active": layered.replace(decided="active", rule=sc.SumProduct(), llr_max=12),
+        "warm-up": sc.ForwardBackward(layered.replace(warm_up=4, tables=random_tables(code, 3)), "channel"),
         "longer-than-chain": window(size=14),
         "neural": neural,
         "by-protograph-edge": layered.replace(tables=random_tables(code, 3)),

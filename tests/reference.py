@@ -193,6 +193,11 @@ def decide(state, graph, position):
 def sweep(state, graph, algorithm, codeword, keep=False, stages=None):
     for front in range(stages or graph.chain.length):
         window = getattr(algorithm, "window", algorithm)
+        if front == 0 and window.warm_up:
+            shared = {name: getattr(window, name) for name in ("rule", "schedule", "decided")}
+            iterate(
+                state, graph, sc.Window(size=window.size - 1, num_iter=window.warm_up, early_stop=False, **shared), 0
+            )
         if isinstance(algorithm, sc.Adaptive) and front > 0:
             if algorithm.detector == "genie":
                 error = any((state.decision[c] <= 0) != codeword[c] for c in graph.variables(front - 1))

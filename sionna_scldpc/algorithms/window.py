@@ -34,6 +34,9 @@ class Window(Algorithm):
         messages: "keep" or "reset" the messages of undecided variables when the window shifts.
         decided: What decided variables send: their fixed "decision" LLR, their fixed last "extrinsic" messages, or
             messages that go on changing ("active"). Their decisions stand in any case.
+        warm_up: Iterations of the plain rule on the first size − 1 positions, before the first stage. With kept
+            messages each later position is iterated on in `size` stages before it is decided, and the first in only
+            one; a decoder with few iterations and no early stop needs this to start well.
         llr_max: Input, messages and output are clipped to ± this.
         tables: Weights, offsets, damping and skipped updates.
 
@@ -49,6 +52,7 @@ class Window(Algorithm):
     early_stop: bool | ParityStop | SoftBerStop = True
     messages: str = "keep"
     decided: str = "decision"
+    warm_up: int | None = None
     llr_max: float = 20.0
     tables: Tables = field(default_factory=Tables)
 
@@ -56,6 +60,10 @@ class Window(Algorithm):
         self._set(**message_passing_fields(self), size=integer("size", self.size))
         one_of("messages", self.messages, ("reset", "keep"))
         one_of("decided", self.decided, ("decision", "extrinsic", "active"))
+        if self.warm_up is not None:
+            self._set(warm_up=integer("warm_up", self.warm_up, 0) or None)
+        if self.warm_up and (self.messages == "reset" or self.size == 1):
+            raise ValueError(f"warm_up={self.warm_up} would be lost: use messages='keep' and size 2 or more")
         if not isinstance(self.early_stop, ParityStop | SoftBerStop):
             self._set(early_stop=flag("early_stop", self.early_stop))
         if isinstance(self.early_stop, ParityStop) and (self.early_stop.positions or 0) > self.size:
@@ -78,6 +86,12 @@ class Window(Algorithm):
         if isinstance(self.early_stop, bool):
             return ParityStop(positions=self.size // 2 + 1) if self.early_stop else None
         return self.early_stop
+
+    @property
+    def warm_up_window(self) -> Window | None:
+        """The window that `warm_up` stands for."""
+        changes = {"size": self.size - 1, "num_iter": self.warm_up, "early_stop": False, "tables": Tables()}
+        return self.replace(**changes, warm_up=None) if self.warm_up else None
 
     @property
     def sharing(self) -> str:

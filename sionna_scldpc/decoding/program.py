@@ -35,13 +35,13 @@ class Outline(NamedTuple):
     @property
     def in_lockstep(self) -> bool:
         """Whether every frame takes the same steps."""
-        return len(self.windows) == 1 and self.windows[0].stop is None
+        return len(self.windows) == 1 + bool(self.windows[0].warm_up) and self.windows[0].stop is None
 
 
 def outline(code: Code, algorithm: Algorithm, target_size: int = 1) -> Outline:
     """Take `algorithm` apart. Whole-chain decoding is one stage of a window as long as the chain."""
     chain, windows, sweeps = code.chain, [], np.zeros(2, step.SWEEP)
-    sweeps["repeat"], sweeps["targets"] = -1, target_size
+    sweeps["warm_up"], sweeps["repeat"], sweeps["targets"] = -1, -1, target_size
 
     def add_sweep(number: int, sweep: Window | Adaptive, **changes: Any) -> None:
         sweeps[number]["window"] = len(windows)
@@ -49,6 +49,9 @@ def outline(code: Code, algorithm: Algorithm, target_size: int = 1) -> Outline:
         if isinstance(sweep, Adaptive):
             sweeps[number]["after_error"], sweeps[number]["detector"] = len(windows), _DETECTORS[sweep.detector]
             windows.append(sweep.after_error.replace(**changes))
+        if warm_up := plain_window(sweep).warm_up_window:
+            sweeps[number]["warm_up"] = len(windows)
+            windows.append(warm_up)
 
     if isinstance(algorithm, BeliefPropagation):
         size = chain.length + chain.memory
@@ -64,8 +67,9 @@ def outline(code: Code, algorithm: Algorithm, target_size: int = 1) -> Outline:
         )
         return Outline(windows, sweeps, _VARIANTS[algorithm.variant])
     if isinstance(algorithm, WindowShift):
-        windows += [algorithm.window, algorithm.repeat]
-        sweeps["repeat"], sweeps["shift"] = 1, algorithm.shift
+        add_sweep(0, algorithm.window)
+        sweeps["repeat"], sweeps["shift"] = len(windows), algorithm.shift
+        windows.append(algorithm.repeat)
         sweeps["stall_positions"] = algorithm.positions or chain.memory + 1
     elif isinstance(algorithm, Window | Adaptive):
         add_sweep(0, algorithm)

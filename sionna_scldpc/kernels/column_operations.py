@@ -1,7 +1,5 @@
 """The operations of `machine.py` that run over columns, within the state."""
 
-
-
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.check_rules import exp_negative
 from sionna_scldpc.kernels.emitter import FEW_CHUNKS, Emitter

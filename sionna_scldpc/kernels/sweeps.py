@@ -43,6 +43,8 @@ def enter(machine: Any, shape: Any, start: int, stop: int, mask: int) -> int:
 def stage(work: Workspace, program: Program, sweep: Any, front: int, flags: int, alarmed: int, mask: int) -> int:
     """Decide position `front`. Frames in `alarmed` follow a block error. Return those in which the checks show one."""
     machine, shape = work.machine, program.shape[0]
+    if front == 0 and sweep.warm_up >= 0:
+        iterate(work, program, sweep.warm_up, front, mask)
     for number, frames in ((sweep.window, mask & ~alarmed), (sweep.after_error, mask & alarmed)):
         if frames:
             iterate(work, program, number, front, frames)

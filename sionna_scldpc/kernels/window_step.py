@@ -22,7 +22,7 @@ SHAPE = _record(
 )
 WINDOW = _record("size first_iteration num_iter reset stop stop_positions min_iter", "target improvement")
 ITERATION = _record("first_run end_run entry refresh")  # `refresh`: positions whose totals are needed afterwards
-SWEEP = _record("window after_error detector repeat shift stall_positions targets")
+SWEEP = _record("warm_up window after_error detector repeat shift stall_positions targets")
 
 
 class Program(NamedTuple):

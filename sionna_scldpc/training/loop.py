@@ -170,7 +170,8 @@ class Run:
         plan, (columns, inside), upstream = sampler.plan(algorithm), sampler.targets(starts), np.zeros_like(llr)
         output = plan.run(llr, starts=starts, stages=stages).llr
         loss, upstream[:, columns] = block_error_loss(output[:, columns], inside, task.settings.temperature)
-        by_table = plan_gradients(plan, llr, upstream, starts=starts, stages=stages, window=-1)._asdict()
+        trained = int(plan.parts.sweeps[0]["after_error"])  # The plain window, 0, unless the decoder is adaptive.
+        by_table = plan_gradients(plan, llr, upstream, starts=starts, stages=stages, window=trained)._asdict()
         if task.penalty:
             loss += task.penalty * (1 - self.optimizer.values["damping"])[task.masks["damping"]].sum()
             by_table["damping"] -= task.penalty

@@ -49,10 +49,11 @@ class Sampler:
 
     @property
     def piece_stages(self) -> int:
-        """Stages in a piece. Unless decisions are all that a stage inherits, earlier ones rebuild its messages."""
-        if self.kind == "first" or (self.window.messages, self.window.decided) == ("reset", "decision"):
+        """Stages in a piece. The earlier ones rebuild what the last inherits, and take their share of the gradient."""
+        chain, only_decisions = self.code.chain, (self.window.messages, self.window.decided) == ("reset", "decision")
+        if self.kind == "first" or (only_decisions and self.kind == "after-error"):
             return 1
-        return max(1, min(self.window.size, self.code.chain.length // 2))
+        return max(1, min(chain.memory + 1 if only_decisions else self.window.size, chain.length // 2))
 
     @property
     def position_bits(self) -> int:

@@ -79,10 +79,11 @@ def test_collected_windows_fail_again_when_cut_out(code, kind):
     code = small_code(code)
     sampler = Sampler(code, window(), AwgnSource(code, 0.5), kind, 1)
     pool = sampler.collect(window(), 2.0, 0, 10_000, 50, below=0)
-    output = sampler.plan(window()).run(pool.llr, starts=pool.starts, stages=1).llr
+    output = sampler.plan(window()).run(pool.llr, starts=pool.starts, stages=sampler.piece_stages).llr
     assert len(pool.starts) == 50 and (output[:, sampler.targets(pool.starts)[0]].max(axis=1) >= 0).all()
     if kind != "first":
-        before = pool.llr[pool.starts > 0, 2 * code.z : 4 * code.z].max(axis=1) >= 0
+        target = sampler.targets(pool.starts)[0].start
+        before = output[:, target - 2 * code.z : target].max(axis=1) >= 0
         assert (before == (kind == "after-error")).all()
 
 

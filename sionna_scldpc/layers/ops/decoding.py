@@ -1,5 +1,6 @@
 """Moves a window along the chain. The graph holds one stage, so its size does not depend on the chain's length."""
 
+import numpy as np
 from keras import ops
 
 from sionna_scldpc.algorithms.belief_propagation import BeliefPropagation
@@ -72,6 +73,13 @@ def decode(
     state = {"base": channel[:carried], "totals": channel[:carried]}
     if not forgets:
         state["messages"] = no_messages(window.size - 1)
+    if warm_up := window.warm_up_window:
+        shape = (warm_up.num_iter, warm_up.size * chain.checks, 1, 1, 1)
+        plain = {"weights": window.rule.scale} | ({"offsets": window.rule.offset} if window.rule.offset else {})
+        plain = {name: ops.convert_to_tensor(np.full(shape, value), arithmetic.dtype) for name, value in plain.items()}
+        stage = Stage(code, warm_up, arithmetic, graph, 0)
+        warmed = stage.iterate(state["base"], state["totals"], state["messages"], plain, calm)
+        state |= {name: warmed[name] for name in ("totals", "messages")}
     if adaptive is not None:
         state |= {"decisions": ops.zeros_like(channel[:behind]), "alarm": calm}
     frames = ops.shape(channel)[1]
