@@ -1,7 +1,7 @@
 """A slow, plainly written message-passing decoder. Both engines are tested against it.
 
-It shares no code with the package: it reads an algorithm's fields and a code's matrix, decodes one frame, one check at a
-time, and prunes nothing. Inside, LLRs are log p(0)/p(1).
+It shares no code with the package: it reads an algorithm's fields and a code's matrix, decodes one frame, one check
+at a time, and prunes nothing. Inside, LLRs are log p(0)/p(1).
 """
 
 import math

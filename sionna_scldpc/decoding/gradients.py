@@ -15,6 +15,7 @@ from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.rule_gradients import SCRATCH_LINES
 from sionna_scldpc.kernels.threads import for_ranges
 
+_LEAST_TAPE_BYTES = 1 << 22
 _GROUPS_A_SUM = 4  # Sums over fixed runs of frames are the same on any number of threads.
 
 
@@ -118,7 +119,7 @@ def plan_gradients(
                 plan.spec.send_decisions,
             )
             log = machine[m.LOG :][: logged * m.LOG_FIELDS].reshape(logged, m.LOG_FIELDS)
-            adjoint.backpropagate(state, machine[: m.LOG].copy(), memory.state, log)
+            adjoint.backpropagate(state, machine[: m.LOG].copy(), memory.state, log, _LEAST_TAPE_BYTES)
             by_llr[frame:end] = -by_input.reshape(1, -1) if plan.layout.circulant else -by_input.T[: end - frame]
             frame = end
 

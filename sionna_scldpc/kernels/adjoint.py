@@ -4,7 +4,6 @@ The log is replayed in segments. Each starts from a saved copy of the state, rec
 then undone operation by operation on a second state that holds gradients. That state has the same slots, unrotated.
 """
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +12,7 @@ from numpy.typing import NDArray
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.compiling import kernel
 from sionna_scldpc.kernels.operations import perform
-from sionna_scldpc.kernels.rule_gradients import min_sum_gradient, sum_product_gradient
-
-_LEAST_TAPE_BYTES = 1 << 22
+from sionna_scldpc.kernels.rule_gradients import min_sum_gradient, ordered_sum, sum_product_gradient
 
 
 class Adjoint(NamedTuple):
@@ -126,15 +123,7 @@ def _undo_row(a: Adjoint, row: Any, edges: Any, entry: int, first_live: int, tap
             for index in range(width):
                 weights[index] += by_weight[index]
         else:
-            weights[copy] += _sum(by_weight)
-
-
-@kernel(_nrt=False, fastmath={"reassoc"})
-def _sum(values: Any) -> float:
-    total = values[0] - values[0]
-    for index in range(len(values)):
-        total += values[index]
-    return total
+            weights[copy] += ordered_sum(by_weight)
 
 
 @kernel("machine", "rule_gradients", _nrt=False)
@@ -158,14 +147,6 @@ def _undo(a: Adjoint, entry: Any, side: int, check_step: int, tape: Any, end: in
     return end
 
 
-@kernel("machine", _nrt=False)
-def _edge_count(rows: Any, start: int, stop: int) -> int:
-    count = 0
-    for row in range(start, stop):
-        count += rows[row, m.ROW_DEGREE]
-    return count
-
-
 @kernel("machine", "operations", _nrt=False)
 def _replay(a: Adjoint, machine: Any, log: Any, sides: Any, side: int, tape: Any, recording: bool) -> tuple[int, int]:
     """Perform `log` again. Return the side that the machine is left on, and the number of records."""
@@ -186,14 +167,6 @@ def _replay(a: Adjoint, machine: Any, log: Any, sides: Any, side: int, tape: Any
     return side, end
 
 
-@kernel("machine", _nrt=False)
-def count_records(rows: Any, log: Any, sides: Any, records: Any) -> None:
-    """How many edges each logged operation records."""
-    for number in range(len(log)):
-        entry = log[number]
-        records[number] = _edge_count(rows[sides[number]], entry[1], entry[2]) if entry[0] == m.UPDATE else 0
-
-
 @kernel("machine", "operations", "rule_gradients", _nrt=False)
 def _undo_segment(a: Adjoint, check_step: int, log: Any, sides: Any, tape: Any, end: int, on: Any) -> None:
     for number in range(len(log) - 1, -1, -1):
@@ -202,24 +175,48 @@ def _undo_segment(a: Adjoint, check_step: int, log: Any, sides: Any, tape: Any, 
         end = _undo(a, log[number], sides[number], check_step, tape, end, on)
 
 
-def backpropagate(a: Adjoint, machine: NDArray[np.int64], state: NDArray[np.uint8], log: NDArray[np.int64]) -> None:
+@kernel("machine", _nrt=False)
+def _survey(rows: Any, log: Any, sides: Any, recorded: Any) -> None:
+    """For each logged operation: whether the graph is mirrored, and how many edges were recorded before it."""
+    side = recorded[0] = 0
+    for number in range(len(log)):
+        operation, total = log[number, 0], recorded[number]
+        side ^= operation == m.MIRROR
+        for row in range(log[number, 1], log[number, 2] if operation == m.UPDATE else 0):
+            total += rows[side, row, m.ROW_DEGREE]
+        sides[number], recorded[number + 1] = side, total
+
+
+@kernel(_nrt=False)
+def _copy(target: Any, source: Any) -> None:
+    for index in range(len(target)):
+        target[index] = source[index]
+
+
+@kernel("machine", "operations", "rule_gradients")
+def backpropagate(a: Adjoint, machine: Any, state: Any, log: Any, least_tape_bytes: int) -> None:
     """Turn `a.output` into `a.input`, and add to `a.table_gradient`. `machine` must have no room for a log.
 
     The saved states and the tape get equal shares of memory, so both grow with the square root of the work.
     """
-    sides, records = np.cumsum(log[:, 0] == m.MIRROR) % 2, np.empty(len(log), np.int64)
-    count_records(a.rows, log, sides, records)
-    record_bytes, ends = 2 * a.tape_width * a.slots.itemsize, np.cumsum(records)
-    budget = max(_LEAST_TAPE_BYTES, (int(ends[-1]) * record_bytes * state.nbytes) ** 0.5) // record_bytes
-    bounds = [0, *np.flatnonzero(np.diff(ends // budget)) + 1, len(log)]
-    segments = [slice(start, stop) for start, stop in pairwise(bounds)]
-    tape = np.empty((max(records[segment].sum() for segment in segments) + 1, 2, a.tape_width), a.slots.dtype)
+    sides, recorded = np.empty(len(log), np.int64), np.empty(len(log) + 1, np.int64)
+    _survey(a.rows, log, sides, recorded)
+    record_bytes = 2 * a.tape_width * a.slots.itemsize
+    budget = max(least_tape_bytes, (float(recorded[-1]) * record_bytes * len(state)) ** 0.5) / record_bytes
+    bounds, count, longest = np.zeros(len(log) + 1, np.int64), 0, 0
+    for number in range(1, len(log) + 1):
+        records = recorded[number] - recorded[bounds[count]]
+        if records >= budget or number == len(log):
+            count += 1
+            bounds[count], longest = number, max(longest, records)
 
-    saved, side, on = [state.copy()], 0, np.ones(a.slots.shape[1], a.slots.dtype)
-    for segment in segments[:-1]:
-        side, _ = _replay(a, machine, log[segment], sides[segment], side, tape, False)
-        saved.append(state.copy())
-    for segment in reversed(segments):
-        state[:] = saved.pop()
-        side, end = _replay(a, machine, log[segment], sides[segment], side, tape, True)
-        _undo_segment(a, machine[m.TABLE_CHECK_STEP], log[segment], sides[segment], tape, end, on)
+    tape, saved = np.empty((longest + 1, 2, a.tape_width), a.slots.dtype), np.empty((count, len(state)), np.uint8)
+    side, on = np.int64(0), np.ones(a.slots.shape[1], a.slots.dtype)
+    for step in range(2 * count - 1):  # Forward through all segments but the last, then backward through all.
+        segment, backward = min(step, 2 * count - 2 - step), step >= count - 1
+        start, stop = bounds[segment], bounds[segment + 1]
+        if step != count - 1:
+            _copy(state if backward else saved[segment], saved[segment] if backward else state)
+        side, end = _replay(a, machine, log[start:stop], sides[start:stop], side, tape, backward)
+        if backward:
+            _undo_segment(a, machine[m.TABLE_CHECK_STEP], log[start:stop], sides[start:stop], tape, end, on)

@@ -12,10 +12,22 @@ import numpy as np
 
 from sionna_scldpc.kernels.compiling import kernel
 
-SCRATCH_LINES = 5  # for each edge of the row
+SCRATCH_LINES = 7  # for each edge of the row
 
 
-@kernel(_nrt=False, fastmath={"reassoc", "nsz", "nnan", "ninf"})
+@kernel(_nrt=False)
+def ordered_sum(values: Any) -> float:
+    """A sum in a fixed order, so that training gives the same weights whatever the vector width."""
+    first = second = third = fourth = values.dtype.type(0)
+    for start in range(len(values) // 4):
+        first, second = first + values[4 * start], second + values[4 * start + 1]
+        third, fourth = third + values[4 * start + 2], fourth + values[4 * start + 3]
+    for index in range(len(values) // 4 * 4, len(values)):
+        first += values[index]
+    return np.float64(first + second + third + fourth)
+
+
+@kernel(_nrt=False, fastmath={"nsz", "nnan", "ninf"})
 def min_sum_gradient(tape: Any, lines: Any, limit: Any, offset: Any, damping: Any) -> tuple[float, float]:
     """Where magnitudes tie, the first edge takes the gradient. Each lane loop is simple enough to vectorise."""
     upstream, weights, by_incoming, by_weight, scratch = lines
@@ -40,18 +52,28 @@ def min_sum_gradient(tape: Any, lines: Any, limit: Any, offset: Any, damping: An
         for i in range(width):
             parity[i] *= -one if incoming[i] < 0 else one
 
-    by_offset = by_damping = zero
+    by_offset, by_damping = scratch[5], scratch[6]
+    for i in range(width):
+        by_offset[i] = by_damping[i] = zero
     for edge in range(len(tape)):
         incoming, old, number = tape[edge, 0], tape[edge, 1], real(edge)
-        given, weight, to_weight, to_magnitude = upstream[edge], weights[edge], by_weight[edge], by_incoming[edge]
+        given, weight = upstream[edge], weights[edge]
+        reduced, sign = (
+            by_weight[edge],
+            by_incoming[edge],
+        )  # The last loop leaves the weight's and magnitude's gradients.
         for i in range(width):
-            low, high, sign = least[i], second[i], parity[i] * (-one if incoming[i] < 0 else one)
-            reduced = (high if first_edge[i] == number else low) - offset
-            message = weight[i] * max(reduced, zero)
-            by_damping += given[i] * (old[i] - sign * min(message, limit))
-            passed = given[i] * (one - damping) * sign * (one if message < limit else zero)
-            to_weight[i] = passed * max(reduced, zero)
-            to_magnitude[i] = passed * weight[i] * (one if reduced >= 0 else zero)
+            low, high = least[i], second[i]
+            reduced[i] = (high if first_edge[i] == number else low) - offset
+        for i in range(width):
+            sign[i] = parity[i] * (-one if incoming[i] < 0 else one)
+        for i in range(width):
+            by_damping[i] += given[i] * (old[i] - sign[i] * min(weight[i] * max(reduced[i], zero), limit))
+        for i in range(width):
+            magnitude, factor = reduced[i], weight[i]
+            passed = given[i] * (one - damping) * sign[i] * (one if factor * max(magnitude, zero) < limit else zero)
+            reduced[i] = passed * max(magnitude, zero)
+            sign[i] = passed * factor * (one if magnitude >= 0 else zero)
 
     by_least, by_second = least, second
     for i in range(width):
@@ -60,7 +82,7 @@ def min_sum_gradient(tape: Any, lines: Any, limit: Any, offset: Any, damping: An
         to_magnitude, number = by_incoming[edge], real(edge)
         for i in range(width):
             own = to_magnitude[i] * (one if first_edge[i] == number else zero)
-            by_offset -= to_magnitude[i]
+            by_offset[i] -= to_magnitude[i]
             by_second[i] += own
             by_least[i] += to_magnitude[i] - own
     for edge in range(len(tape)):
@@ -69,7 +91,7 @@ def min_sum_gradient(tape: Any, lines: Any, limit: Any, offset: Any, damping: An
             total = by_least[i] * (one if first_edge[i] == number else zero)
             total += by_second[i] * (one if second_edge[i] == number else zero)
             result[i] = -total if incoming[i] < 0 else total
-    return np.float64(by_offset), np.float64(by_damping)
+    return ordered_sum(by_offset), ordered_sum(by_damping)
 
 
 @kernel(_nrt=False)

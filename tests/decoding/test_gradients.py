@@ -7,7 +7,6 @@ import pytest
 
 import sionna_scldpc as sc
 from sionna_scldpc.decoding.gradients import gradients
-from sionna_scldpc.kernels import adjoint
 from tests.cases import NAMES, algorithms, noisy_frames, random_tables, small_code, window
 
 CASES = [("circulant", name) for name in NAMES if name not in ("reset-stop", "longer-than-chain", "reset-active")]
@@ -27,7 +26,7 @@ def loss(code, algorithm, llr, upstream):
 
 @pytest.mark.parametrize(("code", "name"), CASES)
 def test_finite_differences(code, name, monkeypatch):
-    monkeypatch.setattr(adjoint, "_LEAST_TAPE_BYTES", 1)  # Many segments.
+    monkeypatch.setattr("sionna_scldpc.decoding.gradients._LEAST_TAPE_BYTES", 1)  # Many segments.
     code, rng = small_code(code), np.random.default_rng(2)
     algorithm, (llr, upstream) = algorithms(code)[name], problem(code)
     result = gradients(code, algorithm, llr, upstream, precision="double")
