@@ -57,7 +57,7 @@ def reach(code: Code, window: Window, target_size: int = 1) -> Reach:
             edges[iteration, checks[mine], slots[mine]] = used
             needed[variables[mine][edges[iteration].any(axis=1)[checks[mine]]]] = True
             needed &= live
-    return Reach(edges.any(axis=2), edges, positions)
+    return Reach(np.asarray(edges.any(axis=2)), edges, positions)
 
 
 def weight_mask(code: Code, window: Window, sharing: str = "check", target_size: int = 1) -> NDArray[np.bool_]:
@@ -73,6 +73,6 @@ def weight_mask(code: Code, window: Window, sharing: str = "check", target_size:
         "check": lambda: updates,
         "protograph_edge": lambda: edges,
         "edge": lambda: np.repeat(edges[..., None], code.z, axis=3),
-        "iteration": lambda: updates.any(axis=1, keepdims=True),
-        "tied": lambda: updates.any(axis=0, keepdims=True),
+        "iteration": lambda: updates.max(axis=1, keepdims=True),
+        "tied": lambda: updates.max(axis=0, keepdims=True),
     }[one_of("sharing", sharing, SHARINGS)]()

@@ -97,8 +97,10 @@ class Window(Algorithm):
     def sharing(self) -> str:
         """Which updates share a weight, judged by the shape of the weight table; "check" if there is none."""
         weights = self.tables.weights
-        if weights is None or weights.ndim > 2:
-            return {3: "protograph_edge", 4: "edge"}.get(np.ndim(weights), "check")
+        if weights is None:
+            return "check"
+        if weights.ndim > 2:
+            return "edge" if weights.ndim == 4 else "protograph_edge"
         if weights.shape[1] == 1:
             return "iteration"
         return "tied" if len(weights) < self.num_iter else "check"

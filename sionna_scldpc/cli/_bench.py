@@ -45,7 +45,8 @@ class Bench:
         return float(found[1])
 
     def kernels(self) -> None:
-        shapes, cases = {"whole chain": self.chain, "window": self.wd}, {}
+        cases: dict[str, Case] = {}
+        shapes = {"whole chain": self.chain, "window": self.wd}
         paths = {
             "float32 flooding": {},
             "float32 layered": {"schedule": "layered"},

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sionna_scldpc._arguments import one_of
 from sionna_scldpc.algorithms.adaptive import Adaptive, plain_window
 from sionna_scldpc.algorithms.base import Algorithm, instance_of
+from sionna_scldpc.algorithms.bit_flipping import BitFlipping
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.decoding.inputs import as_codewords, as_frames, check_pair, whole_frames
+from sionna_scldpc.decoding.bit_flipping import flip_bits
+from sionna_scldpc.decoding.inputs import as_codewords, as_frames, check_pair, real_dtype, whole_frames
 from sionna_scldpc.decoding.plan import Output, Plan, plan_for
 from sionna_scldpc.decoding.result import Decoded
 from sionna_scldpc.kernels.sweeps import GENIE
@@ -42,12 +43,9 @@ def decode(
     True
     """
     check_pair(code, algorithm)
-    if type(algorithm).__name__ == "BitFlipping":
-        from sionna_scldpc.decoding.bit_flipping import flip_bits
-
+    if isinstance(algorithm, BitFlipping):
         algorithm.check(code)
-        dtype = {"single": np.float32, "double": np.float64}[one_of("precision", precision, ("single", "double"))]
-        frames, leading = whole_frames(code, llr, dtype)
+        frames, leading = whole_frames(code, llr, real_dtype(precision))
         flat = flip_bits(code, algorithm, frames, threads)
         return Decoded(**{name: value.reshape(leading + value.shape[1:]) for name, value in vars(flat).items()})
     plan = plan_for(code, algorithm, precision)
@@ -88,5 +86,5 @@ def _result(plan: Plan, output: Output, leading: tuple[int, ...], length: int) -
     # A frame's latency grows by one move back, however often it moves.
     shift = int(plan.parts.sweeps[0]["shift"])
     latency = min(plan.window.size, plan.code.chain.length) + (np.minimum(extra, shift) if shift else extra)
-    bits, llr = (values[:, :length].reshape(*leading, length) for values in (output.bits, output.llr))
+    bits, llr = output.bits[:, :length].reshape(*leading, length), output.llr[:, :length].reshape(*leading, length)
     return Decoded(bits, llr, *(count.reshape(leading) for count in (updates, iterations, latency)))

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.decoding.inputs import as_frames, check_pair, whole_frames
-from sionna_scldpc.decoding.plan import Plan, plan_for, refuse_nan
+from sionna_scldpc.decoding.inputs import as_frames, check_pair, refuse_nan, whole_frames
+from sionna_scldpc.decoding.plan import Plan, plan_for
 from sionna_scldpc.decoding.program import rule_table, table_shape
 from sionna_scldpc.kernels import adjoint, sweeps
 from sionna_scldpc.kernels import machine as m

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from sionna_scldpc._arguments import one_of
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes.code import Code
 
@@ -15,6 +16,11 @@ def check_pair(code: Code, algorithm: Algorithm) -> None:
         raise TypeError(f"code is a {type(code).__name__}: pass a Code, from ensemble.lift(...) or load_code(...)")
     if not isinstance(algorithm, Algorithm):
         raise TypeError(f"algorithm={algorithm!r} is not an algorithm: pass Window(...), load_preset(name) or the like")
+
+
+def real_dtype(precision: str) -> np.dtype[Any]:
+    """The type of LLRs at this precision."""
+    return np.dtype("float32" if one_of("precision", precision, ("single", "double")) == "single" else "float64")
 
 
 def as_frames(llr: ArrayLike, lengths: dict[int, str], dtype: DTypeLike) -> tuple[NDArray[Any], tuple[int, ...]]:
@@ -50,3 +56,10 @@ def as_codewords(codeword: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.uint
     if (wrong := (values != 0) & (values != 1)).any():
         raise ValueError(f"codeword holds the value {values[wrong][0]}: use 0 and 1")
     return np.array(np.broadcast_to(values, shape).reshape(-1, shape[-1]), np.uint8, order="C")
+
+
+def refuse_nan(llr: NDArray[Any]) -> None:
+    """Raise if `[frames, bits]` LLRs hold a NaN."""
+    if len(places := np.argwhere(np.isnan(llr))):
+        frame, bit = places[0]
+        raise ValueError(f"llr is NaN in frame {frame} at bit {bit}: check the demapper, or use 0 for an unknown bit")

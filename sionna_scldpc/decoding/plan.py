@@ -8,22 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sionna_scldpc._arguments import one_of
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.algorithms.rules import FixedPointMinSum, SumProduct
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.graph import VECTOR_BYTES, Layout, build_graph
+from sionna_scldpc.decoding.inputs import real_dtype, refuse_nan
 from sionna_scldpc.decoding.program import build_program, outline, rule_table
+from sionna_scldpc.decoding.tuning import MOST_STATE_BYTES, frames_are_faster, wave_depth
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels import sweeps as kernel
 from sionna_scldpc.kernels.operations import compile_operations
 from sionna_scldpc.kernels.threads import for_ranges, thread_count
 from sionna_scldpc.kernels.window_step import SHAPE, SOFT_BER_STOP, Workspace
 
-_REAL = {"single": "float32", "double": "float64"}
-_CACHE_BYTES = 700_000  # What a level-2 cache holds beside the graph.
-_MOST_STATE_BYTES = 1 << 27
 _NO_CODEWORD = np.zeros((0, 0), np.uint8)
 
 
@@ -68,7 +66,7 @@ class Plan:
     ) -> None:
         algorithm.check(code)
         self.code, self.parts = code, outline(code, algorithm, target_size)
-        self.real = np.dtype(_REAL[one_of("precision", precision, _REAL)])
+        self.real = real_dtype(precision)
         self.window, chain = self.parts.windows[0], code.chain
         window, rule = self.window, self.window.rule
         fixed = rule if isinstance(rule, FixedPointMinSum) else None
@@ -80,7 +78,7 @@ class Plan:
         self.graph = build_graph(code, layout, min(ring, whole))
         self.mirrored = build_graph(code, layout, min(ring, whole), mirrored=True) if two_sweeps else self.graph
 
-        tables = [each.tables for each in self.parts.windows]
+        windows = self.parts.windows
         self.spec = m.Spec(
             rule="sum-product" if isinstance(rule, SumProduct) else "integer min-sum" if fixed else "min-sum",
             dtype=dtype.name,
@@ -92,10 +90,9 @@ class Plan:
             in_place=window.schedule == "layered" and not self.graph.parallel_edges,
             masked=not (layout.circulant or self.parts.in_lockstep),
             degrees=self.graph.degrees,
-            weight_axes=max(2, *(np.ndim(each.weights) for each in tables)),
-            offsets=not fixed
-            and any(each.rule.offset or each.tables.offsets is not None for each in self.parts.windows),
-            damped=any(each.damping is not None for each in tables),
+            weight_axes=max(each.table("weights").ndim for each in windows),
+            offsets=not fixed and any(each.rule.offset or each.tables.offsets is not None for each in windows),
+            damped=any(each.tables.damping is not None for each in windows),
             holds=window.decided != "active",
             send_decisions=window.decided == "decision",
             saturate=bool(fixed and (self.graph.max_column_degree + 1) * fixed.message_limit > fixed.total_limit),
@@ -130,45 +127,21 @@ class Plan:
             "in_place": self.spec.in_place,
             "active": not self.spec.holds,
             "remember": detects or self.parts.backward != kernel.FORWARD_ONLY,
-            "wave": self._wave(),
+            "wave": wave_depth(self.code, self.parts, self.layout, self.spec.in_place),
         }
         shape[0] = tuple(values[name] for name in SHAPE.names or ())
         return shape
 
-    def _position_bytes(self, copies_bytes: int) -> float:
-        """The messages and totals of one position, given the bytes that a protograph edge takes."""
-        code = self.code
-        return (code.pcm.nnz + 2 * code.n) / code.z / code.chain.length * copies_bytes
-
-    def _wave(self) -> int:
-        """How many iterations of a whole chain to run together, so that they fill the cache."""
-        chain, layout = self.code.chain, self.layout
-        one_by_one = self.window.schedule == "layered" and not self.spec.in_place
-        if not (self.parts.whole_chain and self.parts.in_lockstep and chain.memory) or one_by_one:
-            return 0
-        fitting = _CACHE_BYTES / self._position_bytes(layout.slot_bytes * (1 if layout.circulant else self.code.z))
-        return 0 if fitting >= chain.length else int(fitting - 1) // chain.memory
-
     @cached_property
-    def _across_frames(self) -> "Plan | None":
-        """The plan in the frame layout, where that is faster for full vectors of frames.
-
-        It wastes no lanes and never reads across a cache line, but its state is as many times larger as it has lanes.
-        """
-        chain, position = self.code.chain, self._position_bytes(VECTOR_BYTES * self.code.z)
-        span = min(2 * chain.memory + 1 if self.parts.whole_chain else self.window.size + 1, chain.length)
-        stored = chain.length if self.parts.whole_chain else span
-        fits = span * position <= 1.2 * _CACHE_BYTES and stored * position <= _MOST_STATE_BYTES
-        return Plan(*self._arguments, circulant=False) if fits else None
+    def _across_frames(self) -> "Plan":
+        return Plan(*self._arguments, circulant=False)
 
     def _fastest(self, frames: int, threads: int | None) -> "Plan":
         """This plan, or one that gives the same output sooner for so many frames."""
-        lanes = VECTOR_BYTES // self.layout.item
-        if self._forced or not (self.layout.circulant and self.parts.in_lockstep) or frames < lanes:
-            return self
-        whole_round = lanes * thread_count(threads)
-        slack = 1.1 if self.layout.item >= 4 else 2.0  # Narrow values gain most, as z fills few of their vectors.
-        return (self._across_frames or self) if -(-frames // whole_round) * whole_round <= slack * frames else self
+        switch = not self._forced and frames_are_faster(
+            self.code, self.parts, self.layout, frames, thread_count(threads)
+        )
+        return self._across_frames if switch else self
 
     def _fill_registers(self, total_limit: int) -> NDArray[np.int64]:
         registers = np.zeros(m.LOG, np.int64)
@@ -206,7 +179,8 @@ class Plan:
         except IndexError:
             memory = self.new_memory()
         yield memory
-        self._idle.append(memory)
+        if memory.state.nbytes <= MOST_STATE_BYTES:
+            self._idle.append(memory)
 
     def job(
         self,
@@ -268,8 +242,7 @@ class Plan:
         again = llr[failed]
         job, second = self.job(again, None if codeword is None else codeword[failed], None, None)
         self._work_through(job, again, threads)
-        for whole, part in zip(output, second, strict=True):
-            whole[failed] = part
+        output.llr[failed], output.bits[failed], output.counts[failed] = second
         return output
 
     def _work_through(self, job: kernel.Job, llr: NDArray[Any], threads: int | None) -> None:
@@ -279,13 +252,6 @@ class Plan:
                     refuse_nan(llr)
 
         for_ranges(work, len(llr), threads=threads, grain=self.layout.frames)
-
-
-def refuse_nan(llr: NDArray[Any]) -> None:
-    """Raise if `[frames, bits]` LLRs hold a NaN."""
-    if len(places := np.argwhere(np.isnan(llr))):
-        frame, bit = places[0]
-        raise ValueError(f"llr is NaN in frame {frame} at bit {bit}: check the demapper, or use 0 for an unknown bit")
 
 
 @lru_cache(maxsize=16)

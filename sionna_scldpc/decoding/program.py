@@ -40,7 +40,8 @@ class Outline(NamedTuple):
 
 def outline(code: Code, algorithm: Algorithm, target_size: int = 1) -> Outline:
     """Take `algorithm` apart. Whole-chain decoding is one stage of a window as long as the chain."""
-    chain, windows, sweeps = code.chain, [], np.zeros(2, step.SWEEP)
+    windows: list[Window] = []
+    chain, sweeps = code.chain, np.zeros(2, step.SWEEP)
     sweeps["warm_up"], sweeps["repeat"], sweeps["targets"] = -1, -1, target_size
 
     def add_sweep(number: int, sweep: Window | Adaptive, **changes: Any) -> None:
@@ -103,7 +104,9 @@ def table_shape(code: Code, parts: Outline, window: Window) -> tuple[int, int]:
 
 def build_program(code: Code, parts: Outline, shape: NDArray[Any]) -> step.Program:
     """The program of an outline."""
-    windows, all_iterations, all_runs, entry = np.zeros(len(parts.windows), step.WINDOW), [], [], 0
+    all_iterations: list[NDArray[Any]] = []
+    all_runs: list[NDArray[np.int64]] = []
+    windows, entry = np.zeros(len(parts.windows), step.WINDOW), 0
     watched = int(max(parts.sweeps[0]["targets"], parts.sweeps[0]["stall_positions"]))
     for record, window in zip(windows, parts.windows, strict=True):
         iterations, runs = _schedule(code, window.replace(tables=Tables(active=window.tables.active)), watched)

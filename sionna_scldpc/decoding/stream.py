@@ -12,8 +12,8 @@ from sionna_scldpc.algorithms.base import instance_of
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.periodic import full_period, why_not_periodic
-from sionna_scldpc.decoding.inputs import as_frames, check_pair
-from sionna_scldpc.decoding.plan import Memory, Plan, refuse_nan
+from sionna_scldpc.decoding.inputs import as_frames, check_pair, refuse_nan
+from sionna_scldpc.decoding.plan import Memory, Plan
 from sionna_scldpc.decoding.result import Decoded
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.sweeps import advance

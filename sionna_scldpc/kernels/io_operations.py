@@ -31,8 +31,8 @@ def load(emitter: Emitter, start: Value, stop: Value, result: Variable) -> None:
             rows = [_place(emitter, m.INPUT, first, each, item).load(row) for each in frames]
             for k, values in enumerate(transpose(rows)):
                 (_line(emitter, emitter.number(k)) + frame * item).store(values)
-        for k in loop(0, emitter.number(side)):
-            put(first + k, emitter.number(0), _line(emitter, k).load(emitter.reals))
+        for line in loop(0, emitter.number(side)):
+            put(first + line, emitter.number(0), _line(emitter, line).load(emitter.reals))
 
     if emitter.spec.circulant:
         for column in loop(start, stop):
@@ -64,8 +64,8 @@ def emit(emitter: Emitter, start: Value, stop: Value, flags: Value) -> None:
 
     def emit_tile(first: Value, side: int) -> None:
         row = ir.VectorType(emitter.real, side)
-        for k in loop(0, emitter.number(side)):
-            _line(emitter, k).store(output(first + k, emitter.number(0)))
+        for line in loop(0, emitter.number(side)):
+            _line(emitter, line).store(output(first + line, emitter.number(0)))
         for frame in loop(0, emitter.number(emitter.spec.lanes), side):
             columns = [(_line(emitter, emitter.number(k)) + frame * item).load(row) for k in range(side)]
             for k, llr in enumerate(transpose(columns)):

@@ -25,8 +25,8 @@ class Adam:
 
     @classmethod
     def start(cls, values: dict[str, Table]) -> "Adam":
-        zeros = ({name: np.zeros(table.shape) for name, table in values.items()} for _ in range(2))
-        return cls({name: np.array(table) for name, table in values.items()}, *zeros)
+        first, second = ({name: np.zeros_like(table) for name, table in values.items()} for _ in range(2))
+        return cls({name: np.array(table) for name, table in values.items()}, first, second)
 
     def step(self, gradients: dict[str, Table], rate: float) -> None:
         """Move against the gradients, and stay within each table's bounds."""

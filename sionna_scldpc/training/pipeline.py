@@ -1,6 +1,7 @@
 """The trainers: weights, schedules, breakwater weights, and all three in turn."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +69,7 @@ class _Trainer:
         subject.algorithm = subject.with_window(window.with_tables(active=active, damping=None))
         subject.extras.discard("damping")
         if not retrain:
-            return {"damping": damping, "schedule": History(**vars(damping) | {"algorithm": subject.algorithm})}
+            return {"damping": damping, "schedule": replace(damping, algorithm=subject.algorithm)}
         return {
             "damping": damping,
             "schedule": self.weights(ebno_db, _file(folder, f"schedule-{budget}"), "retraining"),

@@ -100,7 +100,8 @@ class Sampler:
         self, algorithm: Window | Adaptive, ebno_db: float, key: int, frames: int, size: int, below: float
     ) -> Pool:
         """Up to `size` pieces whose margin is less than `below`, from at most `frames` frames."""
-        pools, memory, warm_up = [], self.code.chain.memory, self.piece_stages - 1
+        pools: list[Pool] = []
+        memory, warm_up = self.code.chain.memory, self.piece_stages - 1
         offsets = np.arange(-memory, self.piece_stages + self.window.size - 1)
         rng = np.random.default_rng(key)
         for batch in self._batches(algorithm, ebno_db, key, frames):

@@ -1,0 +1,38 @@
+"""Choices that change how fast a plan runs, and never its output."""
+
+from sionna_scldpc.codes.code import Code
+from sionna_scldpc.decoding.graph import VECTOR_BYTES, Layout
+from sionna_scldpc.decoding.program import Outline
+
+MOST_STATE_BYTES = 1 << 27  # What a thread may spend, or keep between calls, for speed alone.
+_CACHE_BYTES = 700_000  # What a level-2 cache holds beside the graph.
+
+
+def _position_bytes(code: Code, protograph_edge_bytes: int) -> float:
+    """The messages, channel values and totals of one position."""
+    return (code.pcm.nnz + 2 * code.n) / code.z / code.chain.length * protograph_edge_bytes
+
+
+def wave_depth(code: Code, parts: Outline, layout: Layout, in_place: bool) -> int:
+    """How many iterations of a whole chain to run together, so that they fill the cache; 0 or 1 for no waves."""
+    chain, one_by_one = code.chain, parts.windows[0].schedule == "layered" and not in_place
+    if not (parts.whole_chain and parts.in_lockstep and chain.memory) or one_by_one:
+        return 0
+    fitting = _CACHE_BYTES / _position_bytes(code, layout.slot_bytes * (1 if layout.circulant else code.z))
+    return 0 if fitting >= chain.length else int(fitting - 1) // chain.memory
+
+
+def frames_are_faster(code: Code, parts: Outline, layout: Layout, frames: int, threads: int) -> bool:
+    """Whether to leave the circulant layout for this batch.
+
+    The frame layout wastes no lanes and never reads across a cache line. But it needs full vectors of frames that take
+    the same steps, and its state is as many times larger as it has lanes.
+    """
+    chain, whole_round = code.chain, VECTOR_BYTES // layout.item * threads
+    slack = 1.1 if layout.item >= 4 else 2.0  # Narrow values gain most, as z fills few of their vectors.
+    if not (layout.circulant and parts.in_lockstep and 0 < -(-frames // whole_round) * whole_round <= slack * frames):
+        return False
+    position = _position_bytes(code, VECTOR_BYTES * code.z)
+    span = min(2 * chain.memory + 1 if parts.whole_chain else parts.windows[0].size + 1, chain.length)
+    stored = chain.length if parts.whole_chain else span
+    return span * position <= 1.2 * _CACHE_BYTES and stored * position <= MOST_STATE_BYTES
