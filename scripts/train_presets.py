@@ -1,0 +1,107 @@
+"""Make every shipped preset from seeds.
+
+    python scripts/train_presets.py [NAME ...]
+
+Each step keeps a checkpoint in docs/results/training and resumes from it; delete that folder to train from scratch,
+which takes about 25 minutes of processor time.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import sionna_scldpc as sc
+from sionna_scldpc._files import write_text
+from sionna_scldpc.kernels.noise import stream_key
+from sionna_scldpc.training.sources import AwgnSource
+
+ROOT = Path(__file__).resolve().parents[1]
+PRESETS, CHECKPOINTS = ROOT / "sionna_scldpc" / "algorithms" / "presets", ROOT / "docs" / "results" / "training"
+CODE = sc.Ensemble.regular(3, 6).lift(z=100, length=100, seed=0)
+
+COMMON = {"code": CODE, "seed": 0, "validation_errors": 400, "max_windows": 600_000}
+ON_FIRST_WINDOWS = COMMON | {"stages": 12, "steps": 80, "batch_size": 128, "pool_size": 2500, "learning_rate": 0.02}
+ALL_TABLES = {"train_offsets": True, "train_damping": True}
+
+
+def wd():
+    return sc.Window(
+        size=10, num_iter=10, rule=sc.MinSum(0.75), schedule="flooding", early_stop=False, messages="reset"
+    )
+
+
+def nwd_paper():
+    """The paper's decoder: 84 weights, trained on the first window from 1.2 to 2.0 dB."""
+    options = ON_FIRST_WINDOWS | {"pool_size": 600, "learning_rate": 0.015}
+    return sc.train(wd(), [1.2, 1.4, 1.6, 1.8, 2.0], checkpoint=CHECKPOINTS / "nwd-paper.json", **options).algorithm
+
+
+def nwd():
+    """The same 84 updates, each with a weight, an offset and a damping factor: a short run, and a long fine one."""
+    rough = sc.train(wd(), [1.8], checkpoint=CHECKPOINTS / "nwd-rough.json", **ON_FIRST_WINDOWS, **ALL_TABLES).algorithm
+    fine = {"stages": 10, "steps": 250, "batch_size": 160, "pool_size": 14_000, "learning_rate": 0.005}
+    fine |= {"validation_errors": 800, "max_windows": 3_000_000, "seed": 1}
+    return sc.train(rough, [2.0], checkpoint=CHECKPOINTS / "nwd.json", **COMMON | fine, **ALL_TABLES).algorithm
+
+
+def nwd_scheduled():
+    options = ON_FIRST_WINDOWS | {"stages": 10, "steps": 60, "pool_size": 1000}
+    return sc.learn_schedule(
+        nwd_paper(), [1.6, 1.9], budget=59, checkpoint=CHECKPOINTS / "schedule", **options
+    ).algorithm
+
+
+def with_breakwater(plain, name, **options):
+    options |= COMMON | {"stages": 12, "steps": 80, "batch_size": 128, "pool_size": 2000, "validation_errors": 2500}
+    return sc.train_breakwater(plain, [2.0], checkpoint=CHECKPOINTS / f"{name}.json", **options).algorithm
+
+
+def nwd_adaptive():
+    return with_breakwater(nwd(), "nwd-adaptive", **ALL_TABLES)
+
+
+def patient_window(scale, offset, damping, tilt, lean):
+    """A window that iterates only while its front is unsettled. `tilt` favours front checks, `lean` newer variables."""
+    weights = scale - tilt * np.linspace(-0.5, 0.5, 10)[:, None] + lean * np.repeat([-1, 0, 1], 2)
+    tables = sc.Tables(weights=weights[None].round(4), damping=[[damping]], geometry=(2, 1, 2))
+    return sc.Window(size=10, num_iter=600, rule=sc.MinSum(scale, offset), decided="active", tables=tables)
+
+
+def best():
+    """A compass search of five numbers, for the fewest errors on the frames that a hasty decoder loses.
+
+    Gradients are of no use here: hundreds of iterations on a window that does not converge are chaotic.
+    """
+    log, hard = CHECKPOINTS / "best-search.json", []
+    errors = json.loads(log.read_text()) if log.exists() else {}
+
+    def score(point):
+        name = json.dumps(point)
+        if name not in errors:
+            for start in range(0, 0 if hard else 24_576, 256):
+                source, key = AwgnSource(CODE, CODE.coderate), stream_key(0, "search")
+                llr = source.draw(1.76, key, range(start, start + 256), CODE.n)
+                hard.append(llr[sc.decode(CODE, sc.Window(num_iter=12, decided="active"), llr).bits.any(axis=1)])
+            errors[name] = int(sc.decode(CODE, patient_window(**point), np.concatenate(hard)).bits.any(axis=1).sum())
+            write_text(log, json.dumps(errors, indent=1) + "\n")
+            print(name, errors[name], flush=True)
+        return errors[name]
+
+    point = {"scale": 1.0, "offset": 0.3, "damping": 0.4, "tilt": 0.0, "lean": 0.0}
+    for size in (1, 1, 0.5):
+        for name, step in {"offset": 0.08, "scale": 0.04, "damping": 0.15, "tilt": 0.08, "lean": 0.02}.items():
+            moves = (point | {name: round(point[name] + sign * size * step, 4)} for sign in (1, -1))
+            point = min([point, *moves], key=score)
+    return patient_window(**point)
+
+
+MAKERS = {maker.__name__.replace("_", "-"): maker for maker in (wd, nwd_paper, nwd, nwd_scheduled, nwd_adaptive, best)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(MAKERS):
+        sys.exit(f"{min(unknown)} is not a preset: use some of {', '.join(MAKERS)}")
+    for preset in sys.argv[1:] or MAKERS:
+        MAKERS[preset]().save(PRESETS / f"{preset}.json")
+        print(f"Wrote {preset}")
