@@ -23,6 +23,8 @@ CODE = sc.Ensemble.regular(3, 6).lift(z=100, length=100, seed=0)
 
 COMMON = {"code": CODE, "seed": 0, "validation_errors": 400, "max_windows": 600_000}
 ON_FIRST_WINDOWS = COMMON | {"stages": 12, "steps": 80, "batch_size": 128, "pool_size": 2500, "learning_rate": 0.02}
+# From a scan of 1 to 4: beyond this the FER hardly falls, and errors spread much further.
+TRUSTING = {"decision_weights": [[2.5]]}
 ALL_TABLES = {"train_offsets": True, "train_damping": True}
 
 
@@ -43,23 +45,23 @@ def nwd():
     rough = sc.train(wd(), [1.8], checkpoint=CHECKPOINTS / "nwd-rough.json", **ON_FIRST_WINDOWS, **ALL_TABLES).algorithm
     fine = {"stages": 10, "steps": 250, "batch_size": 160, "pool_size": 14_000, "learning_rate": 0.005}
     fine |= {"validation_errors": 800, "max_windows": 3_000_000, "seed": 1}
-    return sc.train(rough, [2.0], checkpoint=CHECKPOINTS / "nwd.json", **COMMON | fine, **ALL_TABLES).algorithm
+    history = sc.train(rough, [2.0], checkpoint=CHECKPOINTS / "nwd.json", **COMMON | fine, **ALL_TABLES)
+    return history.algorithm.with_tables(**TRUSTING)
 
 
 def nwd_scheduled():
     options = ON_FIRST_WINDOWS | {"stages": 10, "steps": 60, "pool_size": 1000}
-    return sc.learn_schedule(
-        nwd_paper(), [1.6, 1.9], budget=59, checkpoint=CHECKPOINTS / "schedule", **options
-    ).algorithm
-
-
-def with_breakwater(plain, name, **options):
-    options |= COMMON | {"stages": 12, "steps": 80, "batch_size": 128, "pool_size": 2000, "validation_errors": 2500}
-    return sc.train_breakwater(plain, [2.0], checkpoint=CHECKPOINTS / f"{name}.json", **options).algorithm
+    history = sc.learn_schedule(nwd_paper(), [1.6, 1.9], budget=59, checkpoint=CHECKPOINTS / "schedule", **options)
+    return history.algorithm.with_tables(**TRUSTING)
 
 
 def nwd_adaptive():
-    return with_breakwater(nwd(), "nwd-adaptive", **ALL_TABLES)
+    """After an error the decisions are taken at less than their face value."""
+    plain = nwd()
+    start = sc.Adaptive(plain, plain.tables.replace(decision_weights=[[0.8]]))
+    options = COMMON | {"stages": 8, "steps": 60, "batch_size": 256, "pool_size": 5000, "validation_errors": 6000}
+    options |= ALL_TABLES | {"learning_rate": 0.01, "checkpoint": CHECKPOINTS / "nwd-adaptive.json"}
+    return sc.train_breakwater(start, [2.0], **options).algorithm
 
 
 def patient_window(scale, offset, damping, tilt, lean):

@@ -40,6 +40,7 @@ def random_tables(code, axes=2, *names, seed=0):
         "offsets": rng.uniform(0, 0.4, shape),
         "damping": rng.uniform(0.1, 0.7, shape),
         "active": rng.random(shape) < 0.8,
+        "decision_weights": np.linspace(2, 0.5, shape[1])[None],
     }
     weights = rng.uniform(0.5, 1.1, (*shape, edges, code.z)[:axes])
     return sc.Tables(weights=weights, **{name: tables[name] for name in names})
@@ -47,9 +48,9 @@ def random_tables(code, axes=2, *names, seed=0):
 
 def algorithms(code):
     """Between them, these take every path through the kernels."""
-    neural = window(tables=random_tables(code, 2, "offsets", "damping", "active"))
+    neural = window(tables=random_tables(code, 2, "offsets", "damping", "active", "decision_weights"))
     layered = window(schedule="layered", messages="keep")
-    adaptive = sc.Adaptive(window(), random_tables(code, 2, "active", seed=1))
+    adaptive = sc.Adaptive(window(), random_tables(code, 2, "active", "decision_weights", seed=1))
     return {
         "flooding": sc.BeliefPropagation(num_iter=4, rule=sc.MinSum(0.8, 0.1), schedule="flooding", early_stop=False),
         "layered-sum-product": sc.BeliefPropagation(num_iter=8, llr_max=12),

@@ -124,7 +124,7 @@ def update_layer(state, graph, window, front, position, check, iteration, in_pla
     for row in graph.layer(position, check):
         held = {c: graph.position(c) < front and window.decided != "active" for c in graph.columns[row]}
         incoming = {
-            c: state.total[c]
+            c: state.total[c] * entry(tables.decision_weights, 1, iteration, index)
             if held[c] and window.decided == "decision"
             else state.saturate(state.total[c] - state.message[row, c])
             for c in graph.columns[row]

@@ -16,7 +16,7 @@ def gain(folder, full):
     )
     for name in ("wd", "nwd"):
         results += measure(
-            folder / "nwd-9b.csv", {name: sc.load_preset(name)}, [2.35, 2.5], full, errors=1500, frames=100_000
+            folder / "nwd-9b.csv", {name: sc.load_preset(name)}, [2.3, 2.4, 2.5], full, errors=1500, frames=100_000
         )
     results += measure(path, {"best": best}, [1.4, 1.55], full, errors=100, frames=10_000)
     results += measure(path, {"best": best}, [1.7, 1.775], full, errors=600, frames=60_000)

@@ -30,9 +30,10 @@ def curves(folder, full):
     decoders |= {"Breakwater": adaptive, "Breakwater, genie": adaptive.replace(detector="genie")}
     decoders["0.75 and breakwater"] = adaptive.replace(window=WD)
     decoders |= {name: sc.load_preset(name) for name in ("nwd", "nwd-adaptive")}
+    decoders["nwd, no decision weight"] = decoders["nwd"].with_tables(decision_weights=None)
     path = folder / "nwd-15.csv"
-    results = measure(path, decoders, [1.8, 2.0], full, errors=None, frames=5000)
-    return results + measure(path, decoders, [2.2, 2.4], full, errors=800, frames=25_000)
+    results = measure(path, decoders, [2.0], full, errors=None, frames=8000)
+    return results + measure(path, decoders, [1.8, 2.2, 2.4], full, errors=600, frames=15_000)
 
 
 def figure_15(folder, full):

@@ -72,7 +72,9 @@ def figure_12(folder, full):
     for name, window in plain.items():
         decoders = {name: window} | {f"{name}, {budget}": window.with_tables(active=masks[budget]) for budget in masks}
         decoders[f"{name}, pragmatic"] = window.with_tables(active=pragmatic)
-        decoders |= {"nwd-scheduled": sc.load_preset("nwd-scheduled")} if name == "NWD" else {}
+        if name == "NWD":
+            decoders["NWD, 59, retrained"] = sc.load_preset("nwd-scheduled").with_tables(decision_weights=None)
+            decoders["nwd-scheduled"] = sc.load_preset("nwd-scheduled")
         results += measure(folder / "nwd-12.csv", decoders, [2.0, 2.2], full, errors=200, frames=20_000)
         results += measure(folder / "nwd-12.csv", decoders, [2.4], full, errors=None, frames=20_000)
     drawn = ("WD", "WD, 74", "WD, 59", "NWD", "NWD, 74", "NWD, 59", "nwd-scheduled")

@@ -87,16 +87,19 @@ def figure_9(folder, full):
     decoders = {"wd": WD, "WD 0.85": BEST_SCALE, "All-inclusive": by_target_size(folder, full, 10).algorithm}
     decoders |= {"Sum-product": WD.replace(rule=sc.SumProduct())}
     decoders |= {name: sc.load_preset(name) for name in ("nwd-paper", "nwd")}
+    on_chains = {"nwd, no decision weight": decoders["nwd"].with_tables(decision_weights=None)}
+    on_chains["WD 0.85, decision weight"] = BEST_SCALE.with_tables(decision_weights=[[2.5]])
     parts = (
         ("a", {"detached": True}, [1.6, 1.8, 2.0], [2.125, 2.25], 5_000_000, 3e-4),
-        ("b", {}, [2.0, 2.2], [2.35, 2.5], 100_000, 1e-2),
+        ("b", {}, [2.0, 2.2], [2.3, 2.4, 2.5], 100_000, 1e-2),
     )
     for part, options, coarse, fine, frames, target in parts:
         path = folder / f"nwd-9{part}.csv"
+        decoders |= {} if options else on_chains  # A first window has no decided variables.
         results = measure(path, decoders, coarse, full, errors=300, frames=frames, **options)
         # The decoders that the gains are quoted for get enough errors around the target for ±0.01 dB.
         for label, decoder in decoders.items():
-            depth = 1 if label in ("wd", "nwd", "nwd-paper") else 4
+            depth = 1 if label in ("wd", "nwd") else 2 if label == "nwd-paper" else 5
             results += measure(
                 path, {label: decoder}, fine, full, errors=1500 // depth, frames=frames // depth, **options
             )

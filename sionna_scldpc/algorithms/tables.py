@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sionna_scldpc._arguments import integer
 from sionna_scldpc.algorithms.base import Record
 
-_MAX_AXES = {"weights": 4, "offsets": 2, "damping": 2, "active": 2}
+_MAX_AXES = {"weights": 4, "offsets": 2, "damping": 2, "decision_weights": 2, "active": 2}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -24,6 +24,8 @@ class Tables(Record):
             position to the newest, and a fourth over the z copies of the check.
         offsets: Replace the rule's offset (min-sum only).
         damping: γ in [0, 1]; a message becomes γ · old + (1 − γ) · new.
+        decision_weights: Multiply the decision LLRs that decided variables send to the check. Above 1 they lower the
+            chance of a first error, and make an error likelier to spread. The trainers leave them as they are.
         active: False skips an update, so that the check's last messages stand.
         geometry: (coupling width, protograph checks, protograph variables) of the codes that the tables were made
             for. Other codes are refused. None accepts any code of the right size.
@@ -35,6 +37,7 @@ class Tables(Record):
     weights: NDArray[np.float64] | None = None
     offsets: NDArray[np.float64] | None = None
     damping: NDArray[np.float64] | None = None
+    decision_weights: NDArray[np.float64] | None = None
     active: NDArray[np.bool_] | None = None
     geometry: tuple[int, int, int] | None = None
 

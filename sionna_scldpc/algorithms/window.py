@@ -77,8 +77,11 @@ class Window(Algorithm):
                 )
         if self.tables.offsets is not None and isinstance(self.rule, SumProduct):
             raise ValueError("offsets have no meaning for rule=SumProduct(): use MinSum(), or drop the offsets")
-        if self.tables.damping is not None and isinstance(self.rule, FixedPointMinSum):
-            raise ValueError("damping has no fixed-point form: use MinSum(), or drop the damping")
+        for name in sorted(self.tables.present().keys() & {"damping", "decision_weights"}):
+            if isinstance(self.rule, FixedPointMinSum):
+                raise ValueError(f"the table {name} has no fixed-point form: use MinSum(), or with_tables({name}=None)")
+        if self.tables.decision_weights is not None and self.decided != "decision":
+            raise ValueError(f"decision_weights have no meaning for decided={self.decided!r}: drop one of the two")
 
     @property
     def stop(self) -> ParityStop | SoftBerStop | None:
@@ -108,6 +111,7 @@ class Window(Algorithm):
     def table(self, name: str, shape: tuple[int, ...] | None = None) -> NDArray[Any]:
         """One of the tables, or the `[1, 1]` table that it stands for where it is unset; spread over `shape`."""
         unset = {"weights": self.rule.scale, "offsets": self.rule.offset, "damping": 0.0, "active": True}
+        unset["decision_weights"] = 1.0
         table = getattr(self.tables, one_of("name", name, unset))
         table = np.full((1, 1), unset[name]) if table is None else table
         try:

@@ -93,6 +93,7 @@ def _undo_row(a: Adjoint, row: Any, edges: Any, entry: int, first_live: int, tap
     """The transpose of UPDATE. `tape` is `[edge, (incoming, old message), width]`."""
     width, copies, table, gradient = len(on), a.table.shape[3], a.table[entry], a.table_gradient[entry]
     damping, copy = table[0, m.DAMPING, 0], row[m.ROW_COPY] if copies > 1 else 0
+    decision_weight = table[0, m.DECISION_WEIGHT, 0]
     for edge in range(len(edges)):
         message, new = a.slots[row[m.ROW_MESSAGE] + edge], a.lines[NEW, edge]
         weights, given = a.lines[WEIGHTS, edge], table[edges[edge, m.EDGE_WEIGHT] % len(table), m.WEIGHT]
@@ -103,6 +104,8 @@ def _undo_row(a: Adjoint, row: Any, edges: Any, entry: int, first_live: int, tap
             weights[index] = given[copy]
         for index in range(width if a.circulant and copies > 1 else 0):
             weights[index] = given[index]
+        for index in range(width if a.send_decisions and not live else 0):
+            tape[edge, 0, index] *= decision_weight
 
     lines = a.lines[NEW], a.lines[WEIGHTS], a.lines[INCOMING], a.lines[WEIGHT_GRADIENT], a.lines[RULE_SCRATCH]
     if a.sum_product:
@@ -114,10 +117,13 @@ def _undo_row(a: Adjoint, row: Any, edges: Any, entry: int, first_live: int, tap
 
     for edge in range(len(edges)):
         incoming, message = a.lines[INCOMING, edge], a.slots[row[m.ROW_MESSAGE] + edge]
-        _add_rotated(a.slots[edges[edge, m.EDGE_SLOT]], incoming, np.int64(edges[edge, m.EDGE_SHIFT]))
         if edges[edge, m.EDGE_COLUMN] >= first_live or not a.send_decisions:
             for index in range(width):
                 message[index] -= incoming[index]
+        else:
+            for index in range(width):
+                incoming[index] *= decision_weight
+        _add_rotated(a.slots[edges[edge, m.EDGE_SLOT]], incoming, np.int64(edges[edge, m.EDGE_SHIFT]))
         by_weight, weights = a.lines[WEIGHT_GRADIENT, edge], gradient[edges[edge, m.EDGE_WEIGHT] % len(table), m.WEIGHT]
         if a.circulant and copies > 1:
             for index in range(width):

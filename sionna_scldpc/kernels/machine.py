@@ -60,7 +60,7 @@ COLUMN_LINK, COLUMN_DEGREE, COLUMN_SLOT, COLUMN_PLACE, COLUMN_FIELDS = range(5)
 LINK_MESSAGE, LINK_SHIFT, LINK_FIELDS = range(3)
 
 # The rule table is [entry, edge, field, copy].
-WEIGHT, OFFSET, DAMPING, RULE_FIELDS = range(4)
+WEIGHT, OFFSET, DAMPING, DECISION_WEIGHT, RULE_FIELDS = range(5)
 
 # Registers; those before ZERO are addresses. EDGE_READS and LINK_READS are uint32 [edge or link, vector] tables of
 # where in the state each vector of the rotated totals or messages begins.

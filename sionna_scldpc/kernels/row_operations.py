@@ -51,11 +51,12 @@ def _update_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, fir
         sources, totals, incoming = edges.array(), edges.array(), edges.array()
         for edge in edges:
             old = emitter.read(message(edge), index)
-            if first_live is not None and spec.send_decisions:
-                old = old.where(columns[edge] >= first_live, 0)
             sources[edge] = emitter.rotated(m.EDGE_READS, first_edge, edge, index)
             totals[edge] = sources[edge].load(emitter.vector)
             incoming[edge] = emitter.subtract(totals[edge], old)
+            if first_live is not None and spec.send_decisions:
+                decision = totals[edge] if emitter.fixed else totals[edge] * table.decision_weight
+                incoming[edge] = incoming[edge].where(columns[edge] >= first_live, decision)
         for edge, new in RULES[spec.rule](emitter, edges, incoming, lambda edge: table.weights(edge, index)):
             with when(live(edge)):
                 if spec.damped:
@@ -105,7 +106,8 @@ class _RuleTable:
         entry = entry + emitter.row(row, m.ROW_CHECK) * registers[m.TABLE_CHECK_STEP]
         entry = entry * registers[m.TABLE_EDGES] if axes > 2 else entry
         self._address = registers[m.TABLE] + entry * self._field_bytes * m.RULE_FIELDS
-        weight, offset, self.damping = (self._load(self._address, field, emitter.real) for field in range(3))
+        fields = (self._load(self._address, field, emitter.real) for field in range(m.RULE_FIELDS))
+        weight, offset, self.damping, self.decision_weight = fields
         self._shared = weight, offset
 
     def _load(self, address: Value, field: int, kind: ir.Type) -> Value:
@@ -143,7 +145,7 @@ def syndrome(emitter: Emitter, start: Value, stop: Value, source: Value, result:
 
 
 def record(emitter: Emitter, start: Value, stop: Value, tape: Value, first_live: Value) -> None:
-    """RECORD. Each edge adds two lines to the tape, as LLRs: what comes in, and the check's last message."""
+    """RECORD. Each edge adds two lines to the tape, as LLRs: what comes in, unweighted, and the check's last message."""
     line = (emitter.width + (emitter.spec.lanes - 1) & -emitter.spec.lanes) * size_of(emitter.real)
     head = Variable(tape)
     for row in loop(start, stop):

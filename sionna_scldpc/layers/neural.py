@@ -12,7 +12,7 @@ from sionna_scldpc.algorithms.base import Algorithm, instance_of
 from sionna_scldpc.algorithms.files import algorithm_from_dict
 from sionna_scldpc.algorithms.pruning import SHARINGS, weight_mask
 from sionna_scldpc.algorithms.rules import MAX_WEIGHT, MinSum
-from sionna_scldpc.algorithms.tables import spread
+from sionna_scldpc.algorithms.tables import Tables, spread
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.layers.decoder import SCLDPCDecoder
 from sionna_scldpc.layers.decoding_task import ops_problem, refuse_genie
@@ -104,7 +104,7 @@ class NeuralWindowDecoder(SCLDPCDecoder):
     def _make_variables(self, algorithm: Algorithm) -> tuple[Algorithm, Masks]:
         assert isinstance(algorithm, Window | Adaptive)
         window = plain_window(algorithm)
-        self._layout = window.with_tables(weights=None, offsets=None, damping=None)  # All that decides what is pruned.
+        self._layout = window.replace(tables=Tables(active=window.tables.active))  # All that decides what is pruned.
         masks = {"weights": weight_mask(self.code, window, self.sharing, self.target_size)}
         if self._train_offsets:
             coarser = "check" if "edge" in self.sharing else self.sharing

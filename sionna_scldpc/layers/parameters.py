@@ -47,7 +47,7 @@ def ops_constants(code: Code, algorithm: Algorithm, masks: Masks, dtype: str) ->
     names = {"weights"}.union(*(each.tables.present() for each in windows))
     if masks:
         names |= {"active"} | ({"offsets"} if isinstance(window.rule, MinSum) else set())
-        names |= set() if isinstance(window.rule, FixedPointMinSum) else {"damping"}
+        names |= set() if isinstance(window.rule, FixedPointMinSum) else {"damping", "decision_weights"}
 
     constants = {"adaptive": np.array(adaptive, dtype)} if len(windows) > 1 else {}
     layers = window.size * chain.checks

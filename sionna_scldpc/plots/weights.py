@@ -34,6 +34,7 @@ def plot_tables(
             axes.set(
                 title=literal(title), xlabel="Protograph check in the window", ylabel="Iteration", facecolor="0.85"
             )
+            axes.patch.set(hatch="////", edgecolor="white")  # Not to be taken for a pale value.
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             if table.dtype == bool:

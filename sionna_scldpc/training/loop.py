@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.algorithms.adaptive import Adaptive
@@ -121,8 +121,9 @@ class Run:
                 began, loss = time.monotonic(), self._train_stage(number)
                 if loss is None:
                     warnings.warn(
-                        f"stage {number} found no errors to train on at ebno_db={history.ebno_db}, so training ends "
-                        f"with stage {history.best_stage}: use a lower ebno_db, or a larger max_windows",
+                        f"stage {number} found no windows to train on at ebno_db={history.ebno_db}, so training ends "
+                        f"with stage {history.best_stage}: use an ebno_db at which some windows fail and most do not, "
+                        "or a larger max_windows",
                         stacklevel=2,
                     )
                     break

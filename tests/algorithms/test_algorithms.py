@@ -69,6 +69,8 @@ def test_damaged_files(change, message, tmp_path):
         (lambda: sc.Tables(weights=[[np.nan]]), r"weights\[0, 0\] is nan"),
         (lambda: sc.Tables(damping=[[1.5]]), "from 0 to 1"),
         (lambda: window().with_tables(weights=np.ones((5, 4))), r"shape \(5, 4\).*another window"),
+        (lambda: sc.load_preset("nwd").replace(decided="active"), "decision_weights have no meaning"),
+        (lambda: sc.load_preset("nwd").replace(rule=sc.FixedPointMinSum()), "damping has no fixed-point form"),
         (lambda: sc.Adaptive(window(), sc.Tables(weights=np.ones((3, 5)))), "another window"),
         (lambda: sc.ForwardBackward(window(), backward=window(schedule="layered")), "schedule='layered'"),
         (lambda: sc.WindowShift(window(), max_iter=2), "max_iter=2.*3 or more"),
@@ -120,7 +122,7 @@ def test_reach_counts(reference_code):
 
 
 def test_presets_are_what_their_names_say(reference_code):
-    assert preset_names() == ["best", "nwd", "nwd-adaptive", "nwd-scheduled", "wd"]
+    assert preset_names() == ["best", "nwd", "nwd-adaptive", "nwd-paper", "nwd-scheduled", "wd"]
     presets = {name: sc.load_preset(name) for name in preset_names()}
     assert sc.count_updates(reference_code, presets["nwd"]) == 84
     assert sc.count_updates(reference_code, presets["nwd-scheduled"]) == 59

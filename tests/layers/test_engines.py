@@ -63,8 +63,19 @@ CASES = {
         "regular",
         window(messages="reset", decided="active", early_stop=sc.ParityStop(positions=1, min_iter=2)),
     ),
-    "adaptive": ("regular", sc.Adaptive(window({"weights": weights(3, 4)}), sc.Tables(damping=[[0.5]]))),
-    "warm up": ("regular", window({"weights": weights(3, 4, 6)}, rule=sc.MinSum(0.9, 0.1), warm_up=2)),
+    "adaptive": (
+        "regular",
+        sc.Adaptive(window({"weights": weights(3, 4)}), sc.Tables(damping=[[0.5]], decision_weights=[[2.0]])),
+    ),
+    "warm up": (
+        "regular",
+        window(
+            {"weights": weights(3, 4, 6), "decision_weights": [[0.6]]},
+            schedule="layered",
+            rule=sc.MinSum(0.9, 0.1),
+            warm_up=2,
+        ),
+    ),
     "beyond the chain": ("short", window(size=7, schedule="layered", messages="reset", decided="extrinsic")),
     "fixed flooding": ("regular", window(rule=NARROW, decided="active")),
     "fixed layered": ("varying", window({"active": weights(3, 4) > 0.6}, rule=NARROW, schedule="layered")),

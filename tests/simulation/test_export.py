@@ -39,7 +39,7 @@ def test_the_command(tmp_path, capsys):
         main(["export", "nwd", *arguments])
     assert "rule=fixed-point" in capsys.readouterr().err and not list(tmp_path.iterdir())
     with pytest.raises(SystemExit, match="0"):
-        main(["export", "nwd-scheduled:rule=fixed-point", *arguments])
+        main(["export", "nwd-paper:rule=fixed-point", *arguments])
     weights = np.loadtxt(tmp_path / "weights.txt") / 32
-    np.testing.assert_allclose(weights, sc.load_preset("nwd-scheduled").tables.weights, atol=1 / 64)
-    assert np.loadtxt(tmp_path / "schedule.txt").sum() == 59
+    np.testing.assert_allclose(weights, sc.load_preset("nwd-paper").tables.weights, atol=1 / 64)
+    assert np.loadtxt(tmp_path / "schedule.txt").sum() == 84

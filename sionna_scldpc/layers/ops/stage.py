@@ -125,6 +125,8 @@ class Stage:
             sets = [table[..., None] for table in ops.unstack(row[name], axis=-3)]
             return ops.where(alarm > 0, sets[1], sets[0]) if len(sets) > 1 else sets[0]
 
+        if "decision_weights" in row:
+            incoming = ops.where(writable, incoming, entry("decision_weights") * incoming)
         offsets = entry("offsets") if "offsets" in row else self.arithmetic.number(self.window.rule.offset)
         new = self.arithmetic.check_messages(incoming, present, entry("weights"), offsets)
         if "damping" in row:
