@@ -4,6 +4,7 @@ import time
 
 import sionna_scldpc as sc
 from reproduction._common import around, measure, reference_code, show, show_gains
+from reproduction.neural_training import chain_curve, window_curve
 
 WD, TARGET = sc.load_preset("wd"), 1e-2
 
@@ -11,13 +12,7 @@ WD, TARGET = sc.load_preset("wd"), 1e-2
 def gain(folder, full):
     """The curves of the presets, and the gain of `best`."""
     path, best = folder / "best.csv", sc.load_preset("best")
-    results = measure(
-        folder / "nwd-9b.csv", {"wd": WD, "nwd": sc.load_preset("nwd")}, [2.0, 2.2], full, errors=300, frames=100_000
-    )
-    for name in ("wd", "nwd"):
-        results += measure(
-            folder / "nwd-9b.csv", {name: sc.load_preset(name)}, [2.3, 2.4, 2.5], full, errors=1500, frames=100_000
-        )
+    results = sum((chain_curve(folder, name, sc.load_preset(name), full) for name in ("wd", "nwd")), sc.Results())
     results += measure(path, {"best": best}, [1.4, 1.55], full, errors=100, frames=10_000)
     results += measure(path, {"best": best}, [1.7, 1.775], full, errors=600, frames=60_000)
     results += measure(path, {"best": best}, [1.9], full, errors=100, frames=40_000)
@@ -115,9 +110,8 @@ def training_speed(folder, full):
     began = time.perf_counter()
     trained = sc.train(WD, [1.8], **(effort if full else {"stages": 2}), max_windows=600_000, **options).algorithm
     print(f"  Trained in {time.perf_counter() - began:.1f} s")
-    depth = {"errors": 1500, "frames": 5_000_000, "detached": True}
-    results = measure(folder / "nwd-9a.csv", {"wd": WD}, [2.125, 2.25], full, **depth)
-    results += measure(folder / "training-speed.csv", {"Trained": trained}, [2.125, 2.175], full, **depth)
+    results, depth = window_curve(folder, "wd", WD, full), {"errors": 1000, "frames": 3_000_000, "detached": True}
+    results += measure(folder / "training-speed.csv", {"Trained": trained}, [2.1, 2.175], full, **depth)
     show(results, stages=1)
     show_gains(results, "wd", 3e-4)
 

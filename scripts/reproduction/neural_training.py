@@ -1,7 +1,7 @@
 """Section III of Yun, Kwak, Kim, Kim and No, "Neural Window Decoder for SC-LDPC Codes": Figures 5, 6, 8, 9 and 10."""
 
 import sionna_scldpc as sc
-from reproduction._common import measure, reference_code, show, show_gains
+from reproduction._common import around, measure, reference_code, show, show_gains
 from sionna_scldpc.algorithms.pruning import weight_mask
 from sionna_scldpc.plots._style import finish, new_figure, paper_style, series
 from sionna_scldpc.plots.weights import plot_weights
@@ -82,29 +82,41 @@ def figure_8(folder, full):
     print(f"  In iteration 1, checks 3 to 6: {weights[0, 2:6].mean():.2f}; checks 7 to 10: {weights[0, 6:].mean():.2f}")
 
 
+def window_curve(folder, label, decoder, full, errors=1500):
+    """First-window BLER, with enough errors around 3e-4 for a gain within 0.01 dB."""
+    path, options = folder / "nwd-9a.csv", {"detached": True, "frames": errors * 3000}
+    coarse = measure(path, {label: decoder}, [1.6, 1.8, 2.0], full, errors=300, **options)
+    return coarse + measure(path, {label: decoder}, [2.125, 2.25], full, errors=errors, **options)
+
+
+def chain_curve(folder, label, decoder, full, errors=1000):
+    """The FER of the chain, likewise around 1e-2."""
+    coarse = measure(folder / "nwd-9b.csv", {label: decoder}, [2.0, 2.15], full, errors=200, frames=10_000)
+    return coarse + around(
+        folder / "nwd-9b.csv", label, decoder, 1e-2, 2.4 if label == "wd" else 2.3, full, errors=errors
+    )
+
+
 def figure_9(folder, full):
     """First-window BLER and the FER of the chain."""
-    decoders = {"wd": WD, "WD 0.85": BEST_SCALE, "All-inclusive": by_target_size(folder, full, 10).algorithm}
-    decoders |= {"Sum-product": WD.replace(rule=sc.SumProduct())}
-    decoders |= {name: sc.load_preset(name) for name in ("nwd-paper", "nwd")}
-    on_chains = {"nwd, no decision weight": decoders["nwd"].with_tables(decision_weights=None)}
-    on_chains["WD 0.85, decision weight"] = BEST_SCALE.with_tables(decision_weights=[[2.5]])
-    parts = (
-        ("a", {"detached": True}, [1.6, 1.8, 2.0], [2.125, 2.25], 5_000_000, 3e-4),
-        ("b", {}, [2.0, 2.2], [2.3, 2.4, 2.5], 100_000, 1e-2),
-    )
-    for part, options, coarse, fine, frames, target in parts:
-        path = folder / f"nwd-9{part}.csv"
-        decoders |= {} if options else on_chains  # A first window has no decided variables.
-        results = measure(path, decoders, coarse, full, errors=300, frames=frames, **options)
-        # The decoders that the gains are quoted for get enough errors around the target for ±0.01 dB.
-        for label, decoder in decoders.items():
-            depth = 1 if label in ("wd", "nwd") else 2 if label == "nwd-paper" else 5
-            results += measure(
-                path, {label: decoder}, fine, full, errors=1500 // depth, frames=frames // depth, **options
-            )
-        results.plot(path=path.with_suffix(".png"))
-        show(results, stages=1 if options else 100)
+    nwd = sc.load_preset("nwd")
+    decoders = {
+        "wd": (WD, 1),
+        "nwd": (nwd, 1),
+        "nwd-paper": (sc.load_preset("nwd-paper"), 2),
+    }  # With a share of the errors.
+    decoders |= {"WD 0.85": (BEST_SCALE, 4), "All-inclusive": (by_target_size(folder, full, 10).algorithm, 5)}
+    decoders["Sum-product"] = WD.replace(rule=sc.SumProduct()), 5
+    on_chains = {  # A first window has no decided variables.
+        "nwd, no decision weight": (nwd.with_tables(decision_weights=None), 4),
+        "WD 0.85, decision weight": (BEST_SCALE.with_tables(decision_weights=nwd.tables.decision_weights), 5),
+    }
+    parts = (("a", window_curve, decoders, 1500, 3e-4), ("b", chain_curve, decoders | on_chains, 1000, 1e-2))
+    for part, curve, chosen, errors, target in parts:
+        curves = (curve(folder, label, decoder, full, errors // share) for label, (decoder, share) in chosen.items())
+        results = sum(curves, sc.Results())
+        results.plot(path=folder / f"nwd-9{part}.png")
+        show(results, stages=1 if part == "a" else 100)
         show_gains(results, "wd", target)
 
 

@@ -145,7 +145,7 @@ def syndrome(emitter: Emitter, start: Value, stop: Value, source: Value, result:
 
 
 def record(emitter: Emitter, start: Value, stop: Value, tape: Value, first_live: Value) -> None:
-    """RECORD. Each edge adds two lines to the tape, as LLRs: what comes in, unweighted, and the check's last message."""
+    """RECORD. Each edge adds two lines of LLRs to the tape: its unweighted input, and the check's last message."""
     line = (emitter.width + (emitter.spec.lanes - 1) & -emitter.spec.lanes) * size_of(emitter.real)
     head = Variable(tape)
     for row in loop(start, stop):
