@@ -1,7 +1,9 @@
 """Decode a batch of frames."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sionna_scldpc.algorithms.adaptive import Adaptive, plain_window
 from sionna_scldpc.algorithms.base import Algorithm, instance_of
@@ -79,6 +81,14 @@ def decode_window(
         frames = frames.copy()
         frames[:, known] = -np.inf
     return _result(plan, plan.run(frames, stages=1, threads=threads), leading, position)
+
+
+def extrinsic_llr(code: Code, algorithm: Algorithm, llr: NDArray[Any], precision: str) -> NDArray[Any]:
+    """What the checks add to `[frames, n]` LLRs. It is clipped on its own, so a large input takes nothing from it."""
+    if isinstance(algorithm, BitFlipping):
+        return decode(code, algorithm, llr, precision=precision).llr - llr
+    plan = plan_for(code, algorithm, precision, extrinsic=True)
+    return plan.run(whole_frames(code, llr, plan.real)[0]).llr
 
 
 def _result(plan: Plan, output: Output, leading: tuple[int, ...], length: int) -> Decoded:

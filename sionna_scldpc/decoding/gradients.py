@@ -35,15 +35,16 @@ def gradients(
     upstream: ArrayLike,
     *,
     precision: str = "single",
+    extrinsic: bool = False,
     threads: int | None = None,
 ) -> Gradients:
-    """The gradients of `sum(upstream * decode(code, algorithm, llr).llr)`.
+    """The gradients of `sum(upstream * decode(code, algorithm, llr).llr)`, or of that with `extrinsic_llr`.
 
     Clipping passes no gradient, rounding passes it unchanged, and each frame's choices (when to stop, which weights to
     use, whether to turn back) count as fixed.
     """
     check_pair(code, algorithm)
-    plan = plan_for(code, algorithm, precision)
+    plan = plan_for(code, algorithm, precision, extrinsic=extrinsic)
     frames, leading = whole_frames(code, llr, plan.real)
     if np.shape(upstream) != (*leading, code.n):
         raise ValueError(f"upstream has shape {np.shape(upstream)}: give the output's shape {(*leading, code.n)}")
@@ -117,6 +118,7 @@ def plan_gradients(
                 plan.spec.in_place,
                 plan.spec.rule == "sum-product",
                 plan.spec.send_decisions,
+                plan.extrinsic,
             )
             log = machine[m.LOG :][: logged * m.LOG_FIELDS].reshape(logged, m.LOG_FIELDS)
             adjoint.backpropagate(state, machine[: m.LOG].copy(), memory.state, log, _LEAST_TAPE_BYTES)

@@ -51,6 +51,7 @@ class Plan:
 
     Args:
         target_size: Positions that each stage outputs.
+        extrinsic: Whether to take the channel values out of the totals before they are clipped and output.
         circulant: Overrides the choice of layout, for tests and benchmarks.
         ring: Overrides how many positions the state holds.
     """
@@ -61,11 +62,12 @@ class Plan:
         algorithm: Algorithm,
         precision: str = "single",
         target_size: int = 1,
+        extrinsic: bool = False,
         circulant: bool | None = None,
         ring: int | None = None,
     ) -> None:
         algorithm.check(code)
-        self.code, self.parts = code, outline(code, algorithm, target_size)
+        self.code, self.parts, self.extrinsic = code, outline(code, algorithm, target_size), extrinsic
         self.real = real_dtype(precision)
         self.window, chain = self.parts.windows[0], code.chain
         window, rule = self.window, self.window.rule
@@ -106,7 +108,7 @@ class Plan:
         self.step = fixed.step if fixed else 1.0
         self.message_limit = fixed.message_limit if fixed else window.llr_max
         self._registers = self._fill_registers(fixed.total_limit if fixed else 0)
-        self._arguments, self._forced = (code, algorithm, precision, target_size), circulant is not None
+        self._arguments, self._forced = (code, algorithm, precision, target_size, extrinsic), circulant is not None
         self._idle: list[Memory] = []
 
     def _shape(self) -> NDArray[Any]:
@@ -151,7 +153,7 @@ class Plan:
         registers[[m.LINKS, m.TABLE]] = self.graph.links.ctypes.data, self.table.ctypes.data
         registers[[m.EDGE_READS, m.LINK_READS]] = self.graph.edge_reads.ctypes.data, self.graph.link_reads.ctypes.data
         registers[[m.PLANE, m.TABLE_CHECK_STEP]] = self.graph.plane, not self.parts.whole_chain
-        registers[[m.TABLE_EDGES, m.TABLE_COPIES]] = self.table_shape
+        registers[[m.EXTRINSIC, m.TABLE_EDGES, m.TABLE_COPIES]] = self.extrinsic, *self.table_shape
         limits = self.message_limit, total_limit, self.window.llr_max, self.step
         registers.view(np.float64)[[m.MESSAGE_LIMIT, m.TOTAL_LIMIT, m.LLR_MAX, m.STEP]] = limits
         return registers
@@ -255,6 +257,8 @@ class Plan:
 
 
 @lru_cache(maxsize=16)
-def plan_for(code: Code, algorithm: Algorithm, precision: str = "single", target_size: int = 1) -> Plan:
+def plan_for(
+    code: Code, algorithm: Algorithm, precision: str = "single", target_size: int = 1, extrinsic: bool = False
+) -> Plan:
     """The cached `Plan`."""
-    return Plan(code, algorithm, precision, target_size)
+    return Plan(code, algorithm, precision, target_size, extrinsic)

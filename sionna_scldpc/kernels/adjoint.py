@@ -36,6 +36,7 @@ class Adjoint(NamedTuple):
     in_place: bool
     sum_product: bool
     send_decisions: bool
+    extrinsic: bool
 
 
 NEW, INCOMING, WEIGHTS, WEIGHT_GRADIENT, RULE_SCRATCH, LINE_KINDS = range(6)
@@ -76,6 +77,8 @@ def _undo_column(a: Adjoint, operation: int, column: Any, flags: int, on: Any) -
         _add(total, moved)
         for index in range(len(moved) if flags & m.COMBINE else 0):
             decision[index] += moved[index]
+            channel[index] -= moved[index]
+        for index in range(len(moved) if a.extrinsic else 0):
             channel[index] -= moved[index]
     else:
         _take(moved, total, on)

@@ -55,6 +55,8 @@ def emit(emitter: Emitter, start: Value, stop: Value, flags: Value) -> None:
         value = Variable(read(m.TOTAL))
         with when((flags & m.COMBINE).differs(0)):
             value.value = read(m.DECISION) + value.value - read(m.CHANNEL)
+        with when(emitter.registers[m.EXTRINSIC].differs(0)):
+            value.value -= read(m.CHANNEL)
         llr = -(value.value * emitter.parameter(m.STEP) if emitter.fixed else value.value)
         return llr.clip(emitter.parameter(m.LLR_MAX))
 

@@ -41,7 +41,7 @@ LOAD = 1  # columns: read the channel values; returns whether one was NaN
 RESTART = 2  # columns: zero their messages, total = channel
 REFRESH = 3  # columns: total = channel + messages
 REFRESH_NEIGHBOURS = 4  # rows: REFRESH their columns; unused; first column that is not held
-EMIT = 5  # columns: write LLRs and bits; flags
+EMIT = 5  # columns: write LLRs, less the channel values if EXTRINSIC is set, and their signs as bits; flags
 SYNDROME = 6  # rows: returns the mask of frames with an unsatisfied check; TOTAL or DECISION
 SOFT_BER = 7  # columns: sum 1 / (1 + exp|LLR|) for each frame; address of the sums
 RECORD = 8  # rows: copy what UPDATE is about to read; address of the tape; first column that is not held
@@ -66,9 +66,9 @@ WEIGHT, OFFSET, DAMPING, DECISION_WEIGHT, RULE_FIELDS = range(5)
 # where in the state each vector of the rotated totals or messages begins.
 UPDATE_CODE, OTHER_CODE, STATE, SCRATCH, TABLE, INPUT, OUTPUT, BITS, LINKS, EDGE_READS, LINK_READS = range(11)
 ROWS, EDGES, COLUMNS, MIRRORED_ROWS, MIRRORED_EDGES, MIRRORED_COLUMNS = range(11, 17)
-ZERO, PLANE, FRAME_LENGTH, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(17, 23)
-MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(23, 27)  # These four hold the bits of a float64.
-LOG_LENGTH, LOG = 27, 28  # Whatever room the array has from LOG on takes a record of the operations performed.
+ZERO, PLANE, EXTRINSIC, FRAME_LENGTH, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(17, 24)
+MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(24, 28)  # These four hold the bits of a float64.
+LOG_LENGTH, LOG = 28, 29  # Whatever room the array has from LOG on takes a record of the operations performed.
 LOG_FIELDS = 6
 
 SCRATCH_VECTORS = 16  # for each edge of a row whose degree is not unrolled

@@ -30,7 +30,7 @@ class SCLDPCDecoder(CodingLayer):
             above 2, and `BeliefPropagation()` for a block code.
         hard_out: Whether to return bits rather than LLRs. Only LLRs have gradients.
         return_infobits: Whether to return the k information bits rather than the n sent bits, in the input's order.
-        extrinsic: Whether to subtract the input, as clipped by the decoder, from the soft output.
+        extrinsic: Whether the soft output is only what the checks add to each bit's input.
         engine: "auto", "kernel" or "ops".
         precision: "single" or "double". None follows `sionna.phy.config.precision`.
 

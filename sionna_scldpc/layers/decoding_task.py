@@ -8,11 +8,10 @@ import numpy as np
 from sionna_scldpc.algorithms.adaptive import Adaptive, plain_window
 from sionna_scldpc.algorithms.base import Algorithm, Record
 from sionna_scldpc.algorithms.belief_propagation import BeliefPropagation
-from sionna_scldpc.algorithms.rules import FixedPointMinSum
 from sionna_scldpc.algorithms.stopping import SoftBerStop
 from sionna_scldpc.algorithms.tables import Tables
 from sionna_scldpc.algorithms.window import Window
-from sionna_scldpc.decoding.batch import decode
+from sionna_scldpc.decoding.batch import decode, extrinsic_llr
 from sionna_scldpc.decoding.gradients import gradients
 from sionna_scldpc.decoding.plan import refuse_nan
 from sionna_scldpc.layers.base import DTYPES
@@ -76,33 +75,22 @@ class Decoding(Task):
 
     def forward(self, x: Array, weights: Sequence[Array], num_iter: int | None) -> Array:
         ports, llr = self.ports, self.ports.whole(x)
-        result = decode(ports.code, self.current(weights, num_iter), llr, precision=self.precision)
-        output = ports.output(result.bits if ports.hard_out else result.llr).astype(x.dtype, copy=False)
-        return output - self._heard(ports.output(llr))[0] if ports.extrinsic else output
+        algorithm = self.current(weights, num_iter)
+        if ports.extrinsic:
+            return ports.output(extrinsic_llr(ports.code, algorithm, llr, self.precision)).astype(x.dtype, copy=False)
+        result = decode(ports.code, algorithm, llr, precision=self.precision)
+        return ports.output(result.bits if ports.hard_out else result.llr).astype(x.dtype, copy=False)
 
     def backward(self, x: Array, weights: Sequence[Array], num_iter: int | None, upstream: Array) -> list[Array]:
         ports, llr, upstream = self.ports, self.ports.whole(x), self.ports.upstream(upstream)
-        found = gradients(ports.code, self.current(weights, num_iter), llr, upstream, precision=self.precision)
-        for_llr = found.llr - upstream * self._heard(llr)[1] if ports.extrinsic else found.llr
-        results = [for_llr.take(ports.inputs, axis=1)]
+        algorithm = self.current(weights, num_iter)
+        found = gradients(ports.code, algorithm, llr, upstream, precision=self.precision, extrinsic=ports.extrinsic)
+        results = [found.llr.take(ports.inputs, axis=1)]
         for name, mask in self.masks.items():
             table, rows = np.zeros(mask.shape), getattr(found, name)
             table[: len(rows)] = rows  # A call with fewer iterations reads the first rows only.
             results.append(table[mask])
         return [result.astype(x.dtype, copy=False) for result in results]
-
-    def _heard(self, llr: Array) -> tuple[Array, Array]:
-        """The part of the output that is the input, clipped and rounded as the decoder does it, and its derivative."""
-        algorithm = _message_passing(self.algorithm)
-        if algorithm is None:
-            return llr, np.ones_like(llr)
-        rule, limit = algorithm.rule, algorithm.llr_max
-        heard = llr.clip(-limit, limit)
-        if isinstance(rule, FixedPointMinSum):
-            units = np.rint(heard.astype(np.float32) * np.float32(1 / rule.step)).astype(llr.dtype)
-            limit = min(limit, rule.message_limit * rule.step)
-            heard = (units * rule.step).clip(-limit, limit)
-        return heard, np.abs(llr) <= limit
 
     def program(self, num_iter: int | None) -> DecodingProgram:
         algorithm = _message_passing(self.algorithm)

@@ -1,13 +1,14 @@
 import sionna_scldpc as sc
+from sionna_scldpc.decoding.benchmark import edge_updates
 from sionna_scldpc.layers import benchmark
 from tests.layers.helpers import tensorflow_only
 
 
 def test_edge_updates_are_counted_without_the_pruned_ones(code):
-    assert benchmark._edge_updates(code, benchmark.WHOLE_CHAIN) == 20 * 3 * code.n
+    assert edge_updates(code, benchmark.WHOLE_CHAIN) == 20 * 3 * code.n
     # One iteration reaches the target from three checks; the ten checks have 2, 4, 6, …, 6, 4, 2 edges.
     window = sc.load_preset("wd").replace(num_iter=1)
-    assert benchmark._edge_updates(code, window) == 16 * (12 + 16 + 4 * 18 + 16 + 12)
+    assert edge_updates(code, window) == 16 * (12 + 16 + 4 * 18 + 16 + 12)
 
 
 @tensorflow_only

@@ -58,8 +58,7 @@ def test_extrinsic_output_does_not_depend_on_the_bits_own_input(engine):
     extrinsic, gradient = gradients(layer, llr, upstream)
     assert abs(extrinsic[0, 40]) > 0.01 and extrinsic[0, 40] == pytest.approx(extrinsic[1, 40], abs=1e-5)
     assert np.abs(gradient[:, 40]).max() < 1e-6 < np.abs(gradient).max()
-    # A clipped input gives the same value, or 0 where the output is clipped too; never its own excess.
-    assert sorted(extrinsic[2:, 40], key=abs) == pytest.approx([0, extrinsic[0, 40]], abs=1e-5)
+    assert extrinsic[2:, 40] == pytest.approx([extrinsic[0, 40]] * 2, abs=1e-5)  # Clipped inputs give the same.
 
 
 def test_fixed_point_has_the_same_extrinsic_output_and_gradients_on_both_engines(encoder):

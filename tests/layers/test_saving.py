@@ -39,7 +39,8 @@ def check(model):
     assert (encoder.n, encoder.num_bits_per_symbol, model.count_params()) == (248, 4, 11)
     np.testing.assert_array_equal(sent, code.encode(bits)[:, encoder.columns])
     np.testing.assert_allclose(soft, sc.decode(code, TRAINED, ordered).llr[:, code.info_positions], atol=1e-5)
-    np.testing.assert_allclose(extrinsic, sc.decode(code, WINDOW, ordered).llr[:, encoder.columns] - llr, atol=1e-4)
+    posterior = sc.decode(code, WINDOW, ordered).llr[:, encoder.columns]
+    np.testing.assert_allclose(np.clip(extrinsic + llr, -20, 20), posterior, atol=1e-4)
     assert extrinsic.dtype == np.float64
 
 
@@ -55,7 +56,7 @@ def test_the_sample_of_each_back_end_opens(backend):
 
 def test_importing_the_package_is_enough_to_load_and_does_not_import_keras():
     script = (
-        "import sys, sionna_scldpc.layers; assert 'keras' not in sys.modules; import keras;"
+        "import sys, sionna_scldpc; assert 'keras' not in sys.modules; import keras;"
         "print(keras.saving.load_model(sys.argv[1]).get_layer('neural').algorithm.breakwater)"
     )
     command = [sys.executable, "-c", script, SAMPLES / "model-torch-v1.keras"]

@@ -37,9 +37,8 @@ class DecodingProgram:
         erased = ops.zeros_like(sent[:1])
         rows = ops.concatenate([sent, erased, erased - self.algorithm.llr_max])
         channel = arithmetic.from_llr(ops.take(rows, ports.sources.astype(np.int32), axis=0))
-        soft = arithmetic.to_llr(decode(ports.code, self.algorithm, arithmetic, channel, tables))
-        if ports.extrinsic:
-            soft = soft - arithmetic.to_llr(channel)
+        totals = decode(ports.code, self.algorithm, arithmetic, channel, tables)
+        soft = arithmetic.to_llr(totals - channel if ports.extrinsic else totals)
 
         output = ops.transpose(ops.take(soft, ports.outputs.astype(np.int32), axis=0))
         output = ops.cast(output >= 0, self.dtype) if ports.hard_out else output
