@@ -18,7 +18,8 @@ DECODERS |= {variant.capitalize(): sc.ForwardBackward(WD, variant) for variant i
 POINTS = {"Whole chain": [-2.3, -2.2, -2.1, -2.05]} | dict.fromkeys(
     ["WD", "Window shift"], (-2.2, -2.1, -2.0, -1.9, -1.8)
 )
-POINTS |= dict.fromkeys(["Full", "Turbo", "Channel"], (-2.3, -2.2, -2.1, -2.05, -2.0))
+POINTS["Full"] = [-2.3, -2.2, -2.1, -2.05, -2.0]
+POINTS |= dict.fromkeys(["Turbo", "Channel"], (*POINTS["Full"], -1.925))
 
 
 @cache

@@ -41,7 +41,7 @@ def figure_15(folder, full):
     results = curves(folder, full)
     results.plot("propagation", path=folder / "nwd-15.png")
     for point in results:
-        print(f"  {point.label:<22}{point.value} dB  {point.propagation:.3f}  {point.transitions(1)[1]}")
+        print(f"  {point.label:<26}{point.value} dB  {point.propagation:.3f}  {point.transitions(1)[1]}")
 
 
 def figure_16(folder, full):

@@ -25,18 +25,21 @@ _MODULE_OF = {
 }
 
 
-def _record_from_dict(data: dict[str, Any]) -> Any:
+def _record_from_dict(data: dict[str, Any], complete: bool) -> Any:
     kind = one_of("type", data.get("type"), _MODULE_OF)
     record = getattr(import_module(f"{__package__}.{_MODULE_OF[kind]}"), kind)
     fields = {name: value for name, value in data.items() if name != "type"}
     for name in fields:
         one_of(f"a field of {kind}", name, record.__dataclass_fields__)
-    return record(**{name: _record_from_dict(v) if isinstance(v, dict) else v for name, v in fields.items()})
+    built = record(**{name: _record_from_dict(v, complete) if isinstance(v, dict) else v for name, v in fields.items()})
+    if complete and (missing := built.to_dict().keys() - data.keys()):
+        raise ValueError(f"{kind} lacks the field {min(missing)!r}: add it, or save the algorithm again")
+    return built
 
 
-def algorithm_from_dict(data: Any) -> Algorithm:
-    """The inverse of `algorithm.to_dict()`."""
-    algorithm = _record_from_dict(data) if isinstance(data, dict) else data
+def algorithm_from_dict(data: Any, *, complete: bool = False) -> Algorithm:
+    """The inverse of `algorithm.to_dict()`. With `complete`, a missing field is an error and takes no default."""
+    algorithm = _record_from_dict(data, complete) if isinstance(data, dict) else data
     if not isinstance(algorithm, Algorithm):
         raise ValueError(f"{algorithm!r} is not an algorithm: expected data from algorithm.to_dict()")
     return algorithm
@@ -46,7 +49,7 @@ def load_algorithm(path: PathLike) -> Algorithm:
     """Read a file written by `algorithm.save`."""
     document = read_json(path, "algorithm", FORMAT_VERSION)
     try:
-        return algorithm_from_dict(document.get("algorithm"))
+        return algorithm_from_dict(document.get("algorithm"), complete=True)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from None
 

@@ -43,6 +43,7 @@ def test_the_baseline_keeps_its_fingerprint():
         (lambda text: text.replace("sionna_scldpc.algorithm", "other"), "format 'other'"),
         (lambda text: text.replace('"MinSum"', '"os.system"'), "type='os.system' is not known"),
         (lambda text: text.replace('"size"', '"sise"'), "'sise' is not known"),
+        (lambda text: text.replace('"messages": "reset",', ""), "Window lacks the field 'messages'"),
         (lambda text: text.replace("0.75", '"big"'), r"a\.json: scale='big' is not a number"),
         (lambda text: text.replace('"algorithm": {', '"other": {'), "is not an algorithm"),
     ],
