@@ -3,19 +3,13 @@
     python scripts/train_presets.py [NAME ...]
 
 Each step keeps a checkpoint in docs/results/training and resumes from it; delete that folder to train from scratch,
-which takes about 25 minutes of processor time.
+which takes about 20 minutes of processor time.
 """
 
-import json
 import sys
 from pathlib import Path
 
-import numpy as np
-
 import sionna_scldpc as sc
-from sionna_scldpc._files import write_text
-from sionna_scldpc.kernels.noise import stream_key
-from sionna_scldpc.training.sources import AwgnSource
 
 ROOT = Path(__file__).resolve().parents[1]
 PRESETS, CHECKPOINTS = ROOT / "sionna_scldpc" / "algorithms" / "presets", ROOT / "docs" / "results" / "training"
@@ -64,39 +58,26 @@ def nwd_adaptive():
     return sc.train_breakwater(start, [2.0], **options).algorithm
 
 
-def patient_window(scale, offset, damping, tilt, lean):
-    """A window that iterates only while its front is unsettled. `tilt` favours front checks, `lean` newer variables."""
-    weights = scale - tilt * np.linspace(-0.5, 0.5, 10)[:, None] + lean * np.repeat([-1, 0, 1], 2)
-    tables = sc.Tables(weights=weights[None].round(4), damping=[[damping]], geometry=(2, 1, 2))
-    return sc.Window(size=10, num_iter=600, rule=sc.MinSum(scale, offset), decided="active", tables=tables)
+def patient_window(offset, damping):
+    """A window that goes on iterating, for very long if need be, while its front is unsettled.
+
+    Without `min_iter` the front sometimes satisfies its checks with wrong bits.
+    """
+    stop, tables = sc.ParityStop(positions=6, min_iter=6), sc.Tables(damping=[[damping]])
+    return sc.Window(
+        size=10, num_iter=2000, rule=sc.MinSum(1, offset), early_stop=stop, decided="active", tables=tables
+    )
 
 
 def best():
-    """A compass search of five numbers, for the fewest errors on the frames that a hasty decoder loses.
+    """The candidate with the fewest errors among those within 100 updates a stage.
 
     Gradients are of no use here: hundreds of iterations on a window that does not converge are chaotic.
     """
-    log, hard = CHECKPOINTS / "best-search.json", []
-    errors = json.loads(log.read_text()) if log.exists() else {}
-
-    def score(point):
-        name = json.dumps(point)
-        if name not in errors:
-            for start in range(0, 0 if hard else 24_576, 256):
-                source, key = AwgnSource(CODE, CODE.coderate), stream_key(0, "search")
-                llr = source.draw(1.76, key, range(start, start + 256), CODE.n)
-                hard.append(llr[sc.decode(CODE, sc.Window(num_iter=12, decided="active"), llr).bits.any(axis=1)])
-            errors[name] = int(sc.decode(CODE, patient_window(**point), np.concatenate(hard)).bits.any(axis=1).sum())
-            write_text(log, json.dumps(errors, indent=1) + "\n")
-            print(name, errors[name], flush=True)
-        return errors[name]
-
-    point = {"scale": 1.0, "offset": 0.3, "damping": 0.4, "tilt": 0.0, "lean": 0.0}
-    for size in (1, 1, 0.5):
-        for name, step in {"offset": 0.08, "scale": 0.04, "damping": 0.15, "tilt": 0.08, "lean": 0.02}.items():
-            moves = (point | {name: round(point[name] + sign * size * step, 4)} for sign in (1, -1))
-            point = min([point, *moves], key=score)
-    return patient_window(**point)
+    candidates = {str(point): patient_window(*point) for point in ((0.16, 0.25), (0.24, 0.25), (0.2, 0.4))}
+    options = {"max_errors": None, "max_frames": 12_000, "seed": 1, "path": CHECKPOINTS / "best-search.csv"}
+    points = [point for point in sc.simulate(CODE, candidates, 1.76, **options) if point.check_updates <= 100 * 100]
+    return candidates[min(points, key=lambda point: point.frame_errors).label]
 
 
 MAKERS = {maker.__name__.replace("_", "-"): maker for maker in (wd, nwd_paper, nwd, nwd_scheduled, nwd_adaptive, best)}

@@ -14,8 +14,8 @@ def gain(folder, full):
     path, best = folder / "best.csv", sc.load_preset("best")
     results = sum((chain_curve(folder, name, sc.load_preset(name), full) for name in ("wd", "nwd")), sc.Results())
     results += measure(path, {"best": best}, [1.4, 1.55], full, errors=100, frames=10_000)
-    results += measure(path, {"best": best}, [1.7, 1.775], full, errors=600, frames=60_000)
-    results += measure(path, {"best": best}, [1.9], full, errors=100, frames=40_000)
+    results += measure(path, {"best": best}, [1.7, 1.775], full, errors=400, frames=40_000)
+    results += measure(path, {"best": best}, [1.9], full, errors=100, frames=20_000)
     results.plot(path=folder / "best.png")
     show(results["best"])
     show_gains(results, "wd", TARGET)
@@ -29,8 +29,7 @@ def ablation(folder, full):
         "Keep messages": ({"messages": "keep"}, 2.1),
         "Layered": ({"schedule": "layered"}, 2.0),
         "Scale 0.85": ({"rule": sc.MinSum(0.85)}, 1.9),
-        "Early stop, at most 600": ({"early_stop": True, "num_iter": 600}, 1.8),
-        "Decided positions active": ({"decided": "active"}, 1.8),
+        "Early stop, 6 to 2000 iterations": ({"early_stop": best.early_stop, "num_iter": best.num_iter}, 1.8),
         "best": (vars(best.replace()), 1.7),
     }
     for label, (changes, start) in steps.items():
@@ -42,18 +41,17 @@ def ablation(folder, full):
 
     variants = {
         "best": best,
-        "No damping, scale 0.95, offset 0.2": best.replace(rule=sc.MinSum(0.95, 0.2), tables=sc.Tables()),
-        "One weight": best.with_tables(weights=None),
+        "No damping, scale 0.95": best.replace(rule=sc.MinSum(0.95, 0.2), tables=sc.Tables()),
+        "Scale 0.9, no offset": best.replace(rule=sc.MinSum(0.9)),
         "Decisions sent": best.replace(decided="decision"),
         "Extrinsic sent": best.replace(decided="extrinsic"),
         "At most 100 iterations": best.replace(num_iter=100),
         "At most 20 iterations": best.replace(num_iter=20),
-        "Stop on 3 positions": best.replace(early_stop=sc.ParityStop()),
+        "No least number of iterations": best.replace(early_stop=True),
         "Flooding": best.replace(schedule="flooding"),
-        "Sum-product": best.replace(rule=sc.SumProduct()).with_tables(weights=None),
-        "One weight, W = 11": best.with_tables(weights=None).replace(size=11, early_stop=best.stop),
+        "W = 11": best.replace(size=11),
     }
-    show(measure(folder / "best-variants.csv", variants, [1.7], full, errors=None, frames=6000))
+    show(measure(folder / "best-variants.csv", variants, [1.7], full, errors=None, frames=5000))
 
 
 def other_codes(folder, full):
@@ -71,15 +69,14 @@ def other_codes(folder, full):
         )
         show_gains(sum(curves, sc.Results()), f"wd, {name}", TARGET)
 
-    plain = best.with_tables(weights=None, geometry=None)
     extras = {
         "Forward-backward, full": (sc.ForwardBackward(best), None),
         "Whole chain, sum-product": (sc.BeliefPropagation(num_iter=500), None),
-        "B0 = [2 2], B1 = [1 1]": (plain, sc.Ensemble([[[2, 2]], [[1, 1]]]).lift(**size)),
-        "B0 = [2 2], B1 = [1 0], B2 = [0 1]": (plain, sc.Ensemble([[[2, 2]], [[1, 0]], [[0, 1]]]).lift(**size)),
+        "B0 = [2 2], B1 = [1 1]": (best, sc.Ensemble([[[2, 2]], [[1, 1]]]).lift(**size)),
+        "B0 = [2 2], B1 = [1 0], B2 = [0 1]": (best, sc.Ensemble([[[2, 2]], [[1, 0]], [[0, 1]]]).lift(**size)),
     }
     for label, (decoder, code) in extras.items():
-        results = around(path, label, decoder, TARGET, 1.6, full, errors=60, code=code)
+        results = around(path, label, decoder, TARGET, 1.7, full, errors=40, code=code)
         show(results)
         show_gains(results, label, TARGET)
 
@@ -106,9 +103,9 @@ def training_speed(folder, full):
     """The time from scratch to a first-window gain of 0.10 dB. It trains anew each time; run it on an idle machine."""
     options = {"code": reference_code(), "train_offsets": True, "train_damping": True, "progress": False}
     sc.train(WD, [1.0], stages=1, steps=1, validation_errors=5, pool_size=5, **options)  # Start-up: load the kernels.
-    effort = {"stages": 12, "steps": 80, "batch_size": 128, "pool_size": 2500, "validation_errors": 300}
+    effort = {"stages": 12, "steps": 160, "batch_size": 128, "pool_size": 5500, "learning_rate": 0.015}
     began = time.perf_counter()
-    trained = sc.train(WD, [1.8], **(effort if full else {"stages": 2}), max_windows=600_000, **options).algorithm
+    trained = sc.train(WD, [1.9], **(effort if full else {"stages": 2}), max_windows=10**6, **options).algorithm
     print(f"  Trained in {time.perf_counter() - began:.1f} s")
     results, depth = window_curve(folder, "wd", WD, full), {"errors": 1000, "frames": 3_000_000, "detached": True}
     results += measure(folder / "training-speed.csv", {"Trained": trained}, [2.1, 2.175], full, **depth)
