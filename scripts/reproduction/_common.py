@@ -7,7 +7,7 @@ from sionna_scldpc._files import write_text
 from sionna_scldpc.simulation.columns import HEADER, format_row
 from sionna_scldpc.simulation.rows import joined
 
-# Training draws from other streams, and the search for `best` from another seed, so this noise is fresh to every decoder.
+# Training draws from other streams and the search for `best` from another seed, so no decoder has seen this noise.
 SEED = 0
 
 

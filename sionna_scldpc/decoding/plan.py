@@ -15,13 +15,14 @@ from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.graph import VECTOR_BYTES, Layout, build_graph
 from sionna_scldpc.decoding.inputs import real_dtype, refuse_nan
 from sionna_scldpc.decoding.program import build_program, outline, rule_table
-from sionna_scldpc.decoding.tuning import MOST_STATE_BYTES, frames_are_faster, wave_depth
+from sionna_scldpc.decoding.tuning import frames_are_faster, wave_depth
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels import sweeps as kernel
 from sionna_scldpc.kernels.operations import compile_operations
 from sionna_scldpc.kernels.threads import for_ranges, thread_count
 from sionna_scldpc.kernels.window_step import SHAPE, SOFT_BER_STOP, Workspace
 
+_MOST_IDLE_BYTES = 1 << 27  # A larger state is not kept between calls.
 _NO_CODEWORD = np.zeros((0, 0), np.uint8)
 
 
@@ -181,7 +182,7 @@ class Plan:
         except IndexError:
             memory = self.new_memory()
         yield memory
-        if memory.state.nbytes <= MOST_STATE_BYTES:
+        if memory.state.nbytes <= _MOST_IDLE_BYTES:
             self._idle.append(memory)
 
     def job(

@@ -4,8 +4,9 @@ from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.graph import VECTOR_BYTES, Layout
 from sionna_scldpc.decoding.program import Outline
 
-MOST_STATE_BYTES = 1 << 27  # What a thread may spend, or keep between calls, for speed alone.
-_CACHE_BYTES = 700_000  # What a level-2 cache holds beside the graph.
+_DEEPEST_WAVE = 5  # Deeper ones save next to nothing.
+_SHARED_CACHE_BYTES = 12_000_000  # A thread's share of a level-3 cache.
+_CACHE_BYTES = 750_000  # What a level-2 cache holds beside the graph.
 
 
 def _position_bytes(code: Code, protograph_edge_bytes: int) -> float:
@@ -16,10 +17,10 @@ def _position_bytes(code: Code, protograph_edge_bytes: int) -> float:
 def wave_depth(code: Code, parts: Outline, layout: Layout, in_place: bool) -> int:
     """How many iterations of a whole chain to run together, so that they fill the cache; 0 or 1 for no waves."""
     chain, one_by_one = code.chain, parts.windows[0].schedule == "layered" and not in_place
-    if not (parts.whole_chain and parts.in_lockstep and chain.memory) or one_by_one:
+    if not (parts.whole_chain and parts.in_lockstep and chain.memory and parts.windows[0].num_iter) or one_by_one:
         return 0
     fitting = _CACHE_BYTES / _position_bytes(code, layout.slot_bytes * (1 if layout.circulant else code.z))
-    return 0 if fitting >= chain.length else int(fitting - 1) // chain.memory
+    return 0 if fitting >= chain.length else min(int(fitting - 1) // chain.memory, _DEEPEST_WAVE)
 
 
 def frames_are_faster(code: Code, parts: Outline, layout: Layout, frames: int, threads: int) -> bool:
@@ -35,4 +36,4 @@ def frames_are_faster(code: Code, parts: Outline, layout: Layout, frames: int, t
     position = _position_bytes(code, VECTOR_BYTES * code.z)
     span = min(2 * chain.memory + 1 if parts.whole_chain else parts.windows[0].size + 1, chain.length)
     stored = chain.length if parts.whole_chain else span
-    return span * position <= 1.2 * _CACHE_BYTES and stored * position <= MOST_STATE_BYTES
+    return span * position <= 1.2 * _CACHE_BYTES and stored * position <= _SHARED_CACHE_BYTES

@@ -35,7 +35,8 @@ def enter(machine: Any, shape: Any, start: int, stop: int, mask: int) -> int:
     """Bring the positions `start:stop` into the state. Return whether their input holds a NaN."""
     start, stop = max(start, 0) * shape.columns, min(stop, shape.length) * shape.columns
     invalid = perform(machine, m.LOAD, start, stop, 0, 0, mask)
-    perform(machine, m.RESTART, start, stop, 0, 0, mask)
+    if shape.wave <= 1:  # The first wave does it, just before it needs the messages in the cache.
+        perform(machine, m.RESTART, start, stop, 0, 0, mask)
     return invalid
 
 

@@ -103,6 +103,8 @@ def _iterate_in_waves(work: Workspace, program: Program, window: Any, mask: int)
     for first in range(0, window.num_iter, shape.wave):
         depth = min(shape.wave, window.num_iter - first)
         for lead in range(shape.check_length + lag * (depth - 1)):
+            if first == 0 and lead < shape.length:
+                perform(machine, m.RESTART, lead * shape.columns, (lead + 1) * shape.columns, 0, 0, mask)
             for behind in range(depth):
                 position = lead - behind * lag
                 if 0 <= position < shape.check_length:
