@@ -32,7 +32,7 @@ def main():
         parser.error(f"{unknown[0]} is not a figure: use all, or some of {', '.join(known)}")
     folder = arguments.folder or ROOT / ("docs" if arguments.full else "build") / "results"
     for name in names or known:
-        print(f"{name:<14}{(known[name].__doc__ or '').splitlines()[0]}", flush=True)
+        print(f"{name:<16}{(known[name].__doc__ or '').splitlines()[0]}", flush=True)
         if names:
             known[name](folder, arguments.full)
             print()

@@ -30,7 +30,7 @@ def show(results, metric="fer", stages=100):
     for point in results:
         errors = f"{point.frame_errors} of {point.frames} frames"
         work = f"{point.check_updates / stages:.1f} updates a stage"
-        print(f"  {point.label:<34}{point.value:6.2f} dB  {metric} {point.estimate(metric):.3g}  ({errors}; {work})")
+        print(f"  {point.label:<36}{point.value:6.2f} dB  {metric} {point.estimate(metric):.3g}  ({errors}; {work})")
 
 
 def show_gains(results, baseline, target, metric="fer"):
@@ -42,9 +42,9 @@ def show_gains(results, baseline, target, metric="fer"):
                 if label == baseline
                 else f", a gain of {results.gain(label, baseline, target, metric=metric):.3f} dB"
             )
-            print(f"  {label:<34}{metric} {target:g} at {crossing:.3f} dB{gain}")
+            print(f"  {label:<36}{metric} {target:g} at {crossing:.3f} dB{gain}")
         except ValueError:
-            print(f"  {label:<34}does not cross {metric} {target:g} between its points")
+            print(f"  {label:<36}does not cross {metric} {target:g} between its points")
 
 
 def around(path, label, algorithm, target, start, full, *, errors, step=0.1, code=None, **options):

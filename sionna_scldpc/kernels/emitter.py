@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from typing import Any
 
 from llvmlite import ir
@@ -11,6 +12,7 @@ from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.lanes import FLOAT64, INT32, INT64, TYPES, Value, loop, size_of, spread
 
 FEW_CHUNKS = 8
+_LIMITS = m.MESSAGE_LIMIT, m.TOTAL_LIMIT
 
 
 class Emitter:
@@ -26,12 +28,22 @@ class Emitter:
         self.slot_bytes = self.number(spec.slot_bytes)
         self.num_chunks = -(-spec.width // spec.lanes)
         self.zero = self.number(0, self.vector)
-        self.limit = self.zero.like(self.parameter(m.MESSAGE_LIMIT).to(self.element))
-        self.total_limit = self.zero.like(self.parameter(m.TOTAL_LIMIT).to(self.element))
+        self.limit, self.total_limit = (self.zero.like(self.parameter(r).to(self.element)) for r in _LIMITS)
         self.lane_mask = mask.to(ir.IntType(spec.lanes)).bitcast(ir.VectorType(ir.IntType(1), spec.lanes))
 
     def number(self, value: Value | float, kind: ir.Type = INT64) -> Value:
         return spread(self.builder, value, kind)
+
+    def for_last_vector(self) -> Emitter:
+        """This emitter, with vectors a quarter as wide if that covers the end of a slot; those are cheaper to move."""
+        lanes = self.spec.lanes // 4
+        if not 0 < self.spec.width % self.spec.lanes <= lanes or lanes * self.item < 16 or self.spec.weight_axes == 4:
+            return self
+        narrow = copy(self)
+        narrow.vector = ir.VectorType(self.element, lanes)
+        narrow.zero = self.number(0, narrow.vector)
+        narrow.limit, narrow.total_limit = (narrow.zero.like(self.parameter(r).to(self.element)) for r in _LIMITS)
+        return narrow
 
     def parameter(self, register: int) -> Value:
         return self.registers[register].bitcast(FLOAT64).to(self.real)

@@ -46,7 +46,7 @@ def _update_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, fir
     def message(edge: Any) -> Value:
         return first_message + emitter.slot_bytes * edge
 
-    def update_vector(index: Value, valid: Value | None) -> None:
+    def update_vector(index: Value, valid: Value | None, emitter: Emitter = emitter) -> None:
         arrays_in_use = edges.arrays_in_use
         sources, totals, incoming = edges.array(), edges.array(), edges.array()
         for edge in edges:
@@ -72,8 +72,11 @@ def _update_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, fir
     if not spec.circulant:
         update_vector(emitter.number(0), emitter.lane_mask if spec.masked else None)
     elif not spec.in_place:
-        for chunk in loop(1, emitter.number(emitter.num_chunks)):
+        last = emitter.num_chunks - 1
+        for chunk in loop(1, emitter.number(last)):
             update_vector(chunk * spec.lanes, None)
+        if last:
+            update_vector(emitter.number(last * spec.lanes), None, emitter.for_last_vector())
         update_vector(emitter.number(0), None)
     else:
         # The last vector ends with the first checks again. It goes first, and puts their totals back unchanged.
