@@ -9,14 +9,16 @@ from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.inputs import as_frames, check_pair, refuse_nan, whole_frames
 from sionna_scldpc.decoding.plan import Plan, plan_for
-from sionna_scldpc.decoding.program import rule_table, table_shape
-from sionna_scldpc.kernels import adjoint, sweeps
+from sionna_scldpc.decoding.program import FIELDS, rule_table, table_shape
+from sionna_scldpc.decoding.registers import aligned, new_buffers, point_at
+from sionna_scldpc.kernels import adjoint
 from sionna_scldpc.kernels import machine as m
-from sionna_scldpc.kernels.rule_gradients import SCRATCH_LINES
 from sionna_scldpc.kernels.threads import for_ranges
 
 _LEAST_TAPE_BYTES = 1 << 22
-_GROUPS_A_SUM = 4  # Sums over fixed runs of frames are the same on any number of threads.
+_FIRST_LOG_ENTRIES = 4096
+_GRADIENT_VECTOR_BYTES = 32
+_SUMS = 16  # Sums over fixed runs of frames are the same on any number of threads.
 
 
 class Gradients(NamedTuple):
@@ -26,6 +28,7 @@ class Gradients(NamedTuple):
     weights: NDArray[np.float64] | None
     offsets: NDArray[np.float64] | None
     damping: NDArray[np.float64] | None
+    decision_weights: NDArray[np.float64] | None
 
 
 def gradients(
@@ -64,70 +67,57 @@ def plan_gradients(
     threads: int | None = None,
 ) -> Gradients:
     """`gradients` for the arguments of `Plan.run`, and for the tables of any `window` of the plan."""
-    job, output = plan.job(llr, None, starts, stages)
-    by_llr, llr_max = np.zeros_like(llr), plan.window.llr_max
-    table = rule_table(plan.code, plan.parts, *plan.table_shape, integers=False).astype(plan.real)
-    graph_tables = [np.stack(pair) for pair in zip(plan.graph[:3], plan.mirrored[:3], strict=True)]
-    grain, sums = _GROUPS_A_SUM * plan.layout.frames, {}
-    num_columns = llr.shape[1] // plan.layout.width if plan.layout.circulant else llr.shape[1]
-
-    def to_lanes(values: NDArray[Any]) -> NDArray[Any]:
-        if plan.layout.circulant:
-            return values.reshape(num_columns, plan.layout.width)
-        lanes = np.zeros((num_columns, plan.layout.width), plan.real)
-        lanes[:, : len(values)] = values.T
-        return lanes
+    job, _output = plan.job(llr, None, starts, stages)
+    transposed, by_llr, upstream = _Transposed(plan), np.zeros_like(llr), np.array(upstream, plan.real, order="C")
+    assert upstream.shape == llr.shape
+    grain = -(-max(len(llr), 1) // (_SUMS * plan.layout.frames)) * plan.layout.frames
+    sums = np.zeros((-(-len(llr) // grain), *transposed.table.shape))
+    addresses = upstream.ctypes.data, by_llr.ctypes.data
 
     def work(start: int, stop: int) -> None:
-        memory, frame = plan.new_memory(log_entries=4096), start
-        slots = np.zeros((plan.graph.slots, plan.layout.width), plan.real)
-        lines = np.zeros((adjoint.LINE_KINDS, SCRATCH_LINES * plan.graph.max_degree, plan.layout.width), plan.real)
-        while frame < stop:
-            end = frame + sweeps.group_size(
-                job.starts, frame, min(stop, (frame // grain + 1) * grain), plan.layout.frames
-            )
-            machine = memory.work.machine
-            machine[m.LOG_LENGTH] = 0
-            if sweeps.decode_frames(memory.work, plan.program, job, frame, end):
+        memory, (machine, slots, _scratch) = plan.new_memory(_FIRST_LOG_ENTRIES), transposed.new_memory()
+        tape = aligned(_LEAST_TAPE_BYTES, np.empty)
+        while start < stop:
+            machine[m.TABLE_GRADIENT], end = sums[start // grain].ctypes.data, min(stop, (start // grain + 1) * grain)
+            state = adjoint.Adjoint(machine, slots, memory.state, tape)
+            start = adjoint.backpropagate(memory.work, plan.program, job, state, *addresses, start, end)
+            if start == adjoint.INVALID:
                 refuse_nan(llr)
-            logged = int(machine[m.LOG_LENGTH])
-            if m.LOG + logged * m.LOG_FIELDS > len(machine):
-                memory = plan.new_memory(log_entries=2 * logged)
-                continue
-            if frame // grain not in sums:
-                sums[frame // grain] = np.zeros(table.shape)
-            by_output = to_lanes(np.where(np.abs(output.llr[frame:end]) < llr_max, upstream[frame:end], 0))
-            by_input = np.zeros_like(by_output)
-            slots.fill(0)
-            state = adjoint.Adjoint(
-                graph_tables[0],
-                graph_tables[1],
-                graph_tables[2],
-                plan.graph.links,
-                table,
-                sums[frame // grain],
-                slots,
-                -by_output,
-                by_input,
-                int((job.starts[frame] - job.lead) * plan.program.shape[0]["columns"]),
-                lines,
-                plan.graph.plane,
-                plan.layout.padded_width,
-                float(plan.message_limit * plan.step),
-                plan.layout.circulant,
-                plan.spec.in_place,
-                plan.spec.rule == "sum-product",
-                plan.spec.send_decisions,
-                plan.extrinsic,
-            )
-            log = machine[m.LOG :][: logged * m.LOG_FIELDS].reshape(logged, m.LOG_FIELDS)
-            adjoint.backpropagate(state, machine[: m.LOG].copy(), memory.state, log, _LEAST_TAPE_BYTES)
-            by_llr[frame:end] = -by_input.reshape(1, -1) if plan.layout.circulant else -by_input.T[: end - frame]
-            frame = end
+            if start < end:
+                memory = plan.new_memory(2 * int(memory.work.machine[m.LOG_LENGTH]))
 
     for_ranges(work, len(llr), threads=threads, grain=grain)
-    by_llr[np.abs(llr) > min(llr_max, plan.message_limit * plan.step)] = 0
-    return Gradients(by_llr, *_by_tables(plan, window, sum((sums[key] for key in sorted(sums)), np.zeros(table.shape))))
+    return Gradients(by_llr, *_by_tables(plan, window, sums.sum(axis=0)))
+
+
+class _Transposed:
+    """The machine that undoes a plan's operations."""
+
+    def __init__(self, plan: Plan) -> None:
+        item, forward = plan.real.itemsize, plan.layout
+        # One width on every processor keeps the order of the sums, and so the result of a training.
+        lanes = min(_GRADIENT_VECTOR_BYTES // item, forward.lanes) if forward.circulant else forward.lanes
+        layout = forward._replace(lanes=lanes, item=item)
+        self.graph, self._mirrored = plan.graphs(layout)
+        self.table = rule_table(plan.code, plan.parts, *plan.table_shape, integers=False).astype(plan.real)
+        self.spec = plan.spec._replace(
+            rule=plan.spec.rule.removeprefix("integer "),
+            dtype=plan.real.name,
+            lanes=lanes,
+            slot_bytes=layout.slot_bytes,
+            degrees=plan.spec.degrees if lanes * item <= 64 else (),
+            offsets=plan.parts.has_offsets,
+            saturate=False,
+            transposed=True,
+        )
+        self._registers = plan.registers.copy()
+        point_at(self._registers, self.spec, self.graph, self._mirrored, self.table)
+        self._registers.view(np.float64)[m.MESSAGE_LIMIT] *= plan.step
+
+    def new_memory(self) -> tuple[NDArray[Any], ...]:
+        """Registers, a state of gradients and scratch memory."""
+        machine = self._registers.copy()
+        return machine, *new_buffers(machine, self.spec, self.graph)
 
 
 def _by_tables(plan: Plan, number: int, by_entry: NDArray[np.float64]) -> list[NDArray[np.float64] | None]:
@@ -137,7 +127,8 @@ def _by_tables(plan: Plan, number: int, by_entry: NDArray[np.float64]) -> list[N
     by_entry = np.split(by_entry, np.cumsum(np.prod(shapes, axis=1))[:-1])[number][..., : plan.code.z]
     by_entry = by_entry.reshape(*shapes[number], *by_entry.shape[1:])
     results: list[NDArray[np.float64] | None] = []
-    for field, table in enumerate((window.tables.weights, window.tables.offsets, window.tables.damping)):
+    for field, name in FIELDS.items():
+        table = getattr(window.tables, name)
         shared = () if table is None else tuple(a for a in range(4) if a >= table.ndim or table.shape[a] == 1)
         results.append(None if table is None else by_entry[:, :, :, field].sum(axis=shared).reshape(table.shape))
     return results

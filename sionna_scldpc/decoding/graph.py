@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.kernels import machine as m
+from sionna_scldpc.kernels.processor import vector_bytes
 
-VECTOR_BYTES = 64
+CACHE_LINE = 64
 _SMALLEST_CIRCULANT = 16
 _LARGEST_UNROLLED_DEGREE = 24
 
@@ -43,7 +44,7 @@ class Layout(NamedTuple):
     @classmethod
     def choose(cls, code: Code, item: int, circulant: bool | None = None) -> Self:
         """Lanes run over a circulant's copies where that fills them, and otherwise over frames."""
-        lanes = VECTOR_BYTES // item
+        lanes = vector_bytes() // item
         if circulant is None:
             circulant = code.z >= _SMALLEST_CIRCULANT and code.circulants is not None
         return (
@@ -64,7 +65,7 @@ class Layout(NamedTuple):
     @property
     def slot_bytes(self) -> int:
         size = (self.padded_width + self.lanes * self.circulant) * self.item
-        return size + VECTOR_BYTES * (size % 1024 == 0)  # Or all slots would share a few cache sets.
+        return size + CACHE_LINE * (size % 1024 == 0)  # Or all slots would share a few cache sets.
 
     def reads(self, slots: NDArray[np.int64], shifts: NDArray[np.int64]) -> NDArray[np.uint32]:
         """Byte offsets of the vectors of each slot, rotated by its shift."""

@@ -12,13 +12,13 @@ from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.algorithms.rules import FixedPointMinSum, SumProduct
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.decoding.graph import VECTOR_BYTES, Layout, build_graph
+from sionna_scldpc.decoding.graph import Graph, Layout, build_graph
 from sionna_scldpc.decoding.inputs import real_dtype, refuse_nan
 from sionna_scldpc.decoding.program import build_program, outline, rule_table
+from sionna_scldpc.decoding.registers import new_buffers, point_at
 from sionna_scldpc.decoding.tuning import frames_are_faster, wave_depth
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels import sweeps as kernel
-from sionna_scldpc.kernels.operations import compile_operations
 from sionna_scldpc.kernels.threads import for_ranges, thread_count
 from sionna_scldpc.kernels.window_step import SHAPE, SOFT_BER_STOP, Workspace
 
@@ -40,11 +40,6 @@ class Output(NamedTuple):
     llr: NDArray[Any]
     bits: NDArray[np.uint8]
     counts: NDArray[np.int64]
-
-
-def _aligned(size: int) -> NDArray[np.uint8]:
-    buffer = np.zeros(size + VECTOR_BYTES, np.uint8)
-    return buffer[-buffer.ctypes.data % VECTOR_BYTES :][:size]
 
 
 class Plan:
@@ -78,8 +73,8 @@ class Plan:
 
         two_sweeps, whole = self.parts.backward != kernel.FORWARD_ONLY, chain.length + chain.memory
         ring = ring or (whole if two_sweeps else window.size + 2 * chain.memory + int(self.parts.sweeps[0]["shift"]))
-        self.graph = build_graph(code, layout, min(ring, whole))
-        self.mirrored = build_graph(code, layout, min(ring, whole), mirrored=True) if two_sweeps else self.graph
+        self._ring = min(ring, whole)
+        self.graph, self.mirrored = self.graphs(layout)
 
         windows = self.parts.windows
         self.spec = m.Spec(
@@ -94,7 +89,7 @@ class Plan:
             masked=not (layout.circulant or self.parts.in_lockstep),
             degrees=self.graph.degrees,
             weight_axes=max(each.table("weights").ndim for each in windows),
-            offsets=not fixed and any(each.rule.offset or each.tables.offsets is not None for each in windows),
+            offsets=not fixed and self.parts.has_offsets,
             damped=any(each.tables.damping is not None for each in windows),
             holds=window.decided != "active",
             send_decisions=window.decided == "decision",
@@ -108,9 +103,14 @@ class Plan:
         self.program = build_program(code, self.parts, self._shape())
         self.step = fixed.step if fixed else 1.0
         self.message_limit = fixed.message_limit if fixed else window.llr_max
-        self._registers = self._fill_registers(fixed.total_limit if fixed else 0)
+        self.registers = self._fill_registers(fixed.total_limit if fixed else 0)
         self._arguments, self._forced = (code, algorithm, precision, target_size, extrinsic), circulant is not None
         self._idle: list[Memory] = []
+
+    def graphs(self, layout: Layout) -> tuple[Graph, Graph]:
+        """The graphs of the forward and of the backward sweep in a layout."""
+        graph, two_sweeps = build_graph(self.code, layout, self._ring), self.parts.backward != kernel.FORWARD_ONLY
+        return graph, build_graph(self.code, layout, self._ring, mirrored=True) if two_sweeps else graph
 
     def _shape(self) -> NDArray[Any]:
         chain, z, shape = self.code.chain, self.code.z, np.zeros(1, SHAPE)
@@ -148,12 +148,11 @@ class Plan:
 
     def _fill_registers(self, total_limit: int) -> NDArray[np.int64]:
         registers = np.zeros(m.LOG, np.int64)
-        registers[[m.UPDATE_CODE, m.OTHER_CODE]] = [function.address for function in compile_operations(self.spec)]
-        for first, graph in ((m.ROWS, self.graph), (m.MIRRORED_ROWS, self.mirrored)):
-            registers[first : first + 3] = [table.ctypes.data for table in (graph.rows, graph.edges, graph.columns)]
-        registers[[m.LINKS, m.TABLE]] = self.graph.links.ctypes.data, self.table.ctypes.data
-        registers[[m.EDGE_READS, m.LINK_READS]] = self.graph.edge_reads.ctypes.data, self.graph.link_reads.ctypes.data
-        registers[[m.PLANE, m.TABLE_CHECK_STEP]] = self.graph.plane, not self.parts.whole_chain
+        point_at(registers, self.spec, self.graph, self.mirrored, self.table)
+        registers[[m.TAPE_LINE, m.TABLE_CHECK_STEP]] = (
+            self.layout.padded_width * self.real.itemsize,
+            not self.parts.whole_chain,
+        )
         registers[[m.EXTRINSIC, m.TABLE_EDGES, m.TABLE_COPIES]] = self.extrinsic, *self.table_shape
         limits = self.message_limit, total_limit, self.window.llr_max, self.step
         registers.view(np.float64)[[m.MESSAGE_LIMIT, m.TOTAL_LIMIT, m.LLR_MAX, m.STEP]] = limits
@@ -161,10 +160,8 @@ class Plan:
 
     def new_memory(self, log_entries: int = 0) -> Memory:
         """Working memory for one group of frames, with room to log that many operations."""
-        state = _aligned(self.graph.slots * self.layout.slot_bytes)
-        scratch = _aligned(max(self.graph.max_degree, 4) * m.SCRATCH_VECTORS * VECTOR_BYTES)  # 4 for a tile.
-        machine = np.concatenate([self._registers, np.zeros(log_entries * m.LOG_FIELDS, np.int64)])
-        machine[[m.STATE, m.SCRATCH]] = state.ctypes.data, scratch.ctypes.data
+        machine = np.concatenate([self.registers, np.zeros(log_entries * m.LOG_FIELDS, np.int64)])
+        state, scratch = new_buffers(machine, self.spec, self.graph)
         windows = self.program.windows
         watched = int(windows["size"][windows["stop"] == SOFT_BER_STOP].max(initial=0))
         soft_ber = (

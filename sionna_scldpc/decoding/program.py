@@ -21,7 +21,7 @@ from sionna_scldpc.kernels import sweeps as kernel
 from sionna_scldpc.kernels import window_step as step
 
 _DETECTORS = {"parity": kernel.PARITY_DETECTOR, "genie": kernel.GENIE}
-_FIELDS = {m.WEIGHT: "weights", m.OFFSET: "offsets", m.DAMPING: "damping", m.DECISION_WEIGHT: "decision_weights"}
+FIELDS = {m.WEIGHT: "weights", m.OFFSET: "offsets", m.DAMPING: "damping", m.DECISION_WEIGHT: "decision_weights"}
 _VARIANTS = {"full": kernel.FULL, "channel": kernel.CHANNEL, "turbo": kernel.TURBO}
 
 
@@ -32,6 +32,10 @@ class Outline(NamedTuple):
     sweeps: NDArray[Any]
     backward: int = kernel.FORWARD_ONLY
     whole_chain: bool = False
+
+    @property
+    def has_offsets(self) -> bool:
+        return any(each.rule.offset or each.tables.offsets is not None for each in self.windows)
 
     @property
     def in_lockstep(self) -> bool:
@@ -135,7 +139,7 @@ def rule_table(code: Code, parts: Outline, edges: int, copies: int, *, integers:
     for window in parts.windows:
         rule = window.rule
         block = np.empty((*table_shape(code, parts, window), edges, m.RULE_FIELDS, copies))
-        for field, name in _FIELDS.items():
+        for field, name in FIELDS.items():
             table = window.table(name, (*block.shape[:3], min(copies, code.z)))
             block[:, :, :, field] = table[..., np.arange(copies) % code.z]  # Lanes past z repeat the first copies.
         if integers and isinstance(rule, FixedPointMinSum):

@@ -1,12 +1,13 @@
 """Choices that change how fast a plan runs, and never its output."""
 
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.decoding.graph import VECTOR_BYTES, Layout
+from sionna_scldpc.decoding.graph import Layout
 from sionna_scldpc.decoding.program import Outline
+from sionna_scldpc.kernels.processor import cache_bytes, vector_bytes
 
 _DEEPEST_WAVE = 5  # Deeper ones save next to nothing.
-_SHARED_CACHE_BYTES = 12_000_000  # A thread's share of a level-3 cache.
-_CACHE_BYTES = 750_000  # What a level-2 cache holds beside the graph.
+_LEVEL_3_SHARE = 0.375  # for one thread
+_LEVEL_2_SHARE = 0.72  # for the state, beside the graph
 
 
 def _position_bytes(code: Code, protograph_edge_bytes: int) -> float:
@@ -19,7 +20,9 @@ def wave_depth(code: Code, parts: Outline, layout: Layout, in_place: bool) -> in
     chain, one_by_one = code.chain, parts.windows[0].schedule == "layered" and not in_place
     if not (parts.whole_chain and parts.in_lockstep and chain.memory and parts.windows[0].num_iter) or one_by_one:
         return 0
-    fitting = _CACHE_BYTES / _position_bytes(code, layout.slot_bytes * (1 if layout.circulant else code.z))
+    fitting = (
+        _LEVEL_2_SHARE * cache_bytes(2) / _position_bytes(code, layout.slot_bytes * (1 if layout.circulant else code.z))
+    )
     return 0 if fitting >= chain.length else min(int(fitting - 1) // chain.memory, _DEEPEST_WAVE)
 
 
@@ -29,11 +32,13 @@ def frames_are_faster(code: Code, parts: Outline, layout: Layout, frames: int, t
     The frame layout wastes no lanes and never reads across a cache line. But it needs full vectors of frames that take
     the same steps, and its state is as many times larger as it has lanes.
     """
-    chain, whole_round = code.chain, VECTOR_BYTES // layout.item * threads
+    chain, whole_round = code.chain, vector_bytes() // layout.item * threads
     slack = 1.1 if layout.item >= 4 else 2.0  # Narrow values gain most, as z fills few of their vectors.
     if not (layout.circulant and parts.in_lockstep and 0 < -(-frames // whole_round) * whole_round <= slack * frames):
         return False
-    position = _position_bytes(code, VECTOR_BYTES * code.z)
+    position = _position_bytes(code, vector_bytes() * code.z)
     span = min(2 * chain.memory + 1 if parts.whole_chain else parts.windows[0].size + 1, chain.length)
     stored = chain.length if parts.whole_chain else span
-    return span * position <= 1.2 * _CACHE_BYTES and stored * position <= _SHARED_CACHE_BYTES
+    return span * position <= 1.2 * _LEVEL_2_SHARE * cache_bytes(
+        2
+    ) and stored * position <= _LEVEL_3_SHARE * cache_bytes(3)

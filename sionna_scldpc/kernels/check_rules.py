@@ -33,10 +33,10 @@ def min_sum(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) 
         least.value = least.value.minimum(magnitudes[edge])
         message = (message - offset).maximum(0) if spec.offsets else message
         if spec.weight_axes == 2:
-            message = message * _with_sign(cap.like(weight), parity.value)
+            message = message * with_sign(cap.like(weight), parity.value)
         else:
-            message = _with_sign((message * weight).minimum(cap), parity.value)
-        yield edge, _with_sign(message, incoming[edge])
+            message = with_sign((message * weight).minimum(cap), parity.value)
+        yield edge, with_sign(message, incoming[edge])
 
 
 def integer_min_sum(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Iterator[tuple[Any, Value]]:
@@ -55,7 +55,7 @@ def integer_min_sum(emitter: Emitter, edges: RowEdges, incoming: Any, weights: W
         yield edge, (-message).where((parity.value ^ incoming[edge]) < 0, message)
 
 
-def _with_sign(value: Value, source: Value) -> Value:
+def with_sign(value: Value, source: Value) -> Value:
     """`value`, negated where `source` has its sign bit set."""
     return value ^ (source & source.like(-0.0))
 
@@ -103,19 +103,25 @@ def sum_product(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weigh
     for edge in edges:
         top = numerator.value * denominators[edge] + denominator.value * numerators[edge]
         bottom = denominator.value * denominators[edge] + numerator.value * numerators[edge]
-        magnitude = _log_ratio(bottom, top)
+        magnitude = log_ratio(bottom, top)
         if not edges.unrolled:  # A check with one edge combines nothing, and is certain.
             magnitude = magnitude.where(top > 0, emitter.limit)
         include(numerator, denominator, odds[edge])
         message = (magnitude * weights(edge)[0]).minimum(emitter.limit)
-        yield edge, _with_sign(message, parity.value ^ incoming[edge])
+        yield edge, with_sign(message, parity.value ^ incoming[edge])
+
+
+def largest_exponent(limit: Value) -> Value:
+    """`limit`, or less where exp(−limit) would underflow."""
+    return limit.minimum(80 if element_of(limit.type) == FLOAT32 else 690)
 
 
 def exp_negative(value: Value, limit: Value) -> Value:
     """exp(−min(value, limit)) for values of 0 or more; never so small that it underflows."""
+    value = value.minimum(largest_exponent(limit))
     if element_of(value.type) != FLOAT32:
-        return (-value.minimum(limit.minimum(690))).call("exp")
-    value, rounder = value.minimum(limit.minimum(80)), 1.5 * 2**23  # Adding `rounder` rounds to an integer.
+        return (-value).call("exp")
+    rounder = 1.5 * 2**23  # Adding `rounder` rounds to an integer.
     halvings = value.multiply_add(1 / math.log(2), rounder)
     rest = value.multiply_add(-1 / math.log(2), halvings - rounder)
     series = value.like(math.log(2) ** 6 / math.factorial(6))
@@ -124,7 +130,7 @@ def exp_negative(value: Value, limit: Value) -> Value:
     return (series.bits() - (halvings.bits() << 23)).bitcast(value.type)
 
 
-def _log_ratio(top: Value, bottom: Value) -> Value:
+def log_ratio(top: Value, bottom: Value) -> Value:
     """log(top / bottom), with one division."""
     if element_of(top.type) != FLOAT32:
         return (top / bottom).call("log")

@@ -1,5 +1,7 @@
 """The operations of `machine.py` that run over columns, within the state."""
 
+from collections.abc import Iterator
+
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.check_rules import exp_negative
 from sionna_scldpc.kernels.emitter import FEW_CHUNKS, Emitter
@@ -8,15 +10,14 @@ from sionna_scldpc.kernels.lanes import FLOAT64, Value, Variable, loop, when
 
 def restart(emitter: Emitter, start: Value, stop: Value) -> None:
     """RESTART."""
-    # LLVM cannot see that this is 0, and so does not turn a few stores into a call of memset.
-    zero = emitter.zero.like(emitter.registers[m.ZERO].to(emitter.element))
+    zero = emitter.opaque_zero()
     for column in loop(start, stop):
-        slot, first = emitter.column(column, m.COLUMN_SLOT), emitter.column(column, m.COLUMN_LINK)
+        slot = emitter.column(column, m.COLUMN_SLOT)
         channel, total = emitter.slot(slot, m.CHANNEL), emitter.slot(slot)
         for index in emitter.chunks(FEW_CHUNKS):
             emitter.write(total, index, emitter.read(channel, index))
         emitter.close(total)
-        for link in loop(first, first + emitter.column(column, m.COLUMN_DEGREE)):
+        for link in emitter.links(column):
             message = emitter.slot(emitter.link(link, m.LINK_MESSAGE))
             for index in emitter.chunks(FEW_CHUNKS):
                 emitter.write(message, index, zero)
@@ -27,8 +28,9 @@ def restart(emitter: Emitter, start: Value, stop: Value) -> None:
 def refresh(emitter: Emitter, start: Value, stop: Value) -> None:
     """REFRESH."""
     for column in loop(start, stop):
-        slot, first = emitter.column(column, m.COLUMN_SLOT), emitter.column(column, m.COLUMN_LINK)
+        slot = emitter.column(column, m.COLUMN_SLOT)
         channel, target = emitter.slot(slot, m.CHANNEL), emitter.slot(slot)
+        first = emitter.column(column, m.COLUMN_LINK)
         end = first + emitter.column(column, m.COLUMN_DEGREE)
         for group in emitter.chunk_groups():
             totals = [Variable(emitter.read(channel, index)) for index in group]
@@ -43,12 +45,18 @@ def refresh(emitter: Emitter, start: Value, stop: Value) -> None:
 
 def refresh_neighbours(emitter: Emitter, start: Value, stop: Value, first_live: Value) -> None:
     """REFRESH_NEIGHBOURS."""
+    for column in live_neighbours(emitter, start, stop, first_live):
+        refresh(emitter, column, column + 1)
+
+
+def live_neighbours(emitter: Emitter, start: Value, stop: Value, first_live: Value) -> Iterator[Value]:
+    """Loop over the columns of some rows that are not held."""
     for row in loop(start, stop):
         first, previous = emitter.row(row, m.ROW_EDGE), Variable(emitter.number(-1))
         for edge in loop(first, first + emitter.row(row, m.ROW_DEGREE)):
             column = emitter.edge(edge, m.EDGE_COLUMN)
             with when((column >= first_live) & column.differs(previous.value)):
-                refresh(emitter, column, column + 1)
+                yield column
             previous.value = column
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import copy
 from typing import Any
 
@@ -19,7 +19,7 @@ class Emitter:
     """The view that one operation has of the machine."""
 
     def __init__(self, builder: ir.IRBuilder, spec: m.Spec, address: Value, mask: Value) -> None:
-        self.builder, self.spec, self.mask = builder, spec, mask
+        self.builder, self.spec, self.mask, self._address = builder, spec, mask, address
         self.element, self.real = TYPES[spec.dtype], TYPES[spec.real]
         self.vector, self.reals = ir.VectorType(self.element, spec.lanes), ir.VectorType(self.real, spec.lanes)
         self.item, self.fixed = size_of(self.element), spec.dtype.startswith("int")
@@ -48,6 +48,26 @@ class Emitter:
     def parameter(self, register: int) -> Value:
         return self.registers[register].bitcast(FLOAT64).to(self.real)
 
+    def set_register(self, register: int, value: Value) -> None:
+        (self._address + 8 * register).store(value)
+
+    def opaque_zero(self) -> Value:
+        """A vector that LLVM cannot see is 0, so that it does not turn a few stores into a call of memset."""
+        return self.zero.like(self.registers[m.ZERO].to(self.element))
+
+    def cases(self, value: Value, known: Iterable[int]) -> Iterator[int | None]:
+        """Emit a switch: the body of `for case in cases(...)` once for each known value, and with None for the rest."""
+        other, done = self.builder.append_basic_block("other"), self.builder.append_basic_block("done")
+        switch = self.builder.switch(value.raw, other)
+        for case in (*known, None):
+            block = other if case is None else self.builder.append_basic_block(f"case_{case}")
+            if case is not None:
+                switch.add_case(case, block)
+            self.builder.position_at_end(block)
+            yield case
+            self.builder.branch(done)
+        self.builder.position_at_end(done)
+
     def _field(self, table: int, fields: int, index: Value, field: int) -> Value:
         return (self.registers[table] + index * (4 * fields) + 4 * field).load(INT32).to(INT64)
 
@@ -62,6 +82,11 @@ class Emitter:
 
     def link(self, index: Value, field: int) -> Value:
         return self._field(m.LINKS, m.LINK_FIELDS, index, field)
+
+    def links(self, column: Value) -> Iterator[Value]:
+        """Loop over a column's links."""
+        first = self.column(column, m.COLUMN_LINK)
+        return loop(first, first + self.column(column, m.COLUMN_DEGREE))
 
     def slot(self, index: Value, plane: int = 0) -> Value:
         """The address of a slot, or of the one in another plane of the same column."""
@@ -136,20 +161,23 @@ class RowEdges:
 
     def array(self) -> Any:
         """Room for one value an edge: registers if the row is unrolled, and otherwise scratch memory."""
-        if self.unrolled:
-            return {}
+        return {} if self.unrolled else self.memory()
+
+    def memory(self) -> Any:
+        """Scratch memory for one value an edge."""
         self.arrays_in_use += 1
         assert self.arrays_in_use <= m.SCRATCH_VECTORS
-        return _Scratch(self.emitter.registers[m.SCRATCH] + 64 * (self.arrays_in_use - 1))
+        size = self.emitter.spec.lanes * self.emitter.item
+        return _Scratch(self.emitter.registers[m.SCRATCH] + size * (self.arrays_in_use - 1), size * m.SCRATCH_VECTORS)
 
 
 class _Scratch:
-    def __init__(self, address: Value) -> None:
-        self._address = address
+    def __init__(self, address: Value, step: int) -> None:
+        self._address, self._step = address, step
 
-    def __setitem__(self, edge: Value, value: Value) -> None:
+    def __setitem__(self, edge: Value | int, value: Value) -> None:
         self._type = value.type
-        (self._address + edge * (64 * m.SCRATCH_VECTORS)).store(value)
+        (self._address + edge * self._step).store(value)
 
-    def __getitem__(self, edge: Value) -> Value:
-        return (self._address + edge * (64 * m.SCRATCH_VECTORS)).load(self._type)
+    def __getitem__(self, edge: Value | int) -> Value:
+        return (self._address + edge * self._step).load(self._type)

@@ -21,14 +21,14 @@ def load(emitter: Emitter, start: Value, stop: Value, result: Variable) -> None:
         if emitter.fixed:
             value = (value * per_step).clip(emitter.parameter(m.MESSAGE_LIMIT)).call("rint")
             value = value.to(INT32).to(emitter.element)
-        emitter.write(_slot(emitter, column, m.CHANNEL), index, value)
+        emitter.write(column_slot(emitter, column, m.CHANNEL), index, value)
 
     def load_tile(first: Value, side: int) -> None:
         row = ir.VectorType(emitter.real, side)
         for frame in loop(0, emitter.number(emitter.spec.lanes), side):
             # Lanes without a frame read the group's first.
-            frames = ((frame + k).where(_selected(emitter, frame + k), 0) for k in range(side))
-            rows = [_place(emitter, m.INPUT, first, each, item).load(row) for each in frames]
+            frames = ((frame + k).where(selected(emitter, frame + k), 0) for k in range(side))
+            rows = [array_place(emitter, m.INPUT, first, each, item).load(row) for each in frames]
             for k, values in enumerate(transpose(rows)):
                 (_line(emitter, emitter.number(k)) + frame * item).store(values)
         for line in loop(0, emitter.number(side)):
@@ -36,9 +36,9 @@ def load(emitter: Emitter, start: Value, stop: Value, result: Variable) -> None:
 
     if emitter.spec.circulant:
         for column in loop(start, stop):
-            for index in _pieces(emitter):
-                put(column, index, _place(emitter, m.INPUT, column, index, item).load(emitter.reals))
-            emitter.close(_slot(emitter, column, m.CHANNEL))
+            for index in pieces(emitter):
+                put(column, index, array_place(emitter, m.INPUT, column, index, item).load(emitter.reals))
+            emitter.close(column_slot(emitter, column, m.CHANNEL))
     else:
         _tiles(emitter, start, stop, load_tile)
     result.value = (~ordered.value).bitcast(ir.IntType(emitter.spec.lanes)).differs(0).to(INT64, signed=False)
@@ -50,7 +50,7 @@ def emit(emitter: Emitter, start: Value, stop: Value, flags: Value) -> None:
 
     def output(column: Value, index: Value) -> Value:
         def read(plane: int) -> Value:
-            return emitter.read(_slot(emitter, column, plane), index).to(emitter.real)
+            return emitter.read(column_slot(emitter, column, plane), index).to(emitter.real)
 
         value = Variable(read(m.TOTAL))
         with when((flags & m.COMBINE).differs(0)):
@@ -61,8 +61,8 @@ def emit(emitter: Emitter, start: Value, stop: Value, flags: Value) -> None:
         return llr.clip(emitter.parameter(m.LLR_MAX))
 
     def give(column: Value, index: Value, llr: Value) -> None:
-        _place(emitter, m.OUTPUT, column, index, item).store(llr)
-        _place(emitter, m.BITS, column, index, 1).store((llr >= 0).to(INT8, signed=False))
+        array_place(emitter, m.OUTPUT, column, index, item).store(llr)
+        array_place(emitter, m.BITS, column, index, 1).store((llr >= 0).to(INT8, signed=False))
 
     def emit_tile(first: Value, side: int) -> None:
         row = ir.VectorType(emitter.real, side)
@@ -71,31 +71,31 @@ def emit(emitter: Emitter, start: Value, stop: Value, flags: Value) -> None:
         for frame in loop(0, emitter.number(emitter.spec.lanes), side):
             columns = [(_line(emitter, emitter.number(k)) + frame * item).load(row) for k in range(side)]
             for k, llr in enumerate(transpose(columns)):
-                with when(_selected(emitter, frame + k)):
+                with when(selected(emitter, frame + k)):
                     give(first, frame + k, llr)
 
     if emitter.spec.circulant:
         for column in loop(start, stop):
-            for index in _pieces(emitter):
+            for index in pieces(emitter):
                 give(column, index, output(column, index))
     else:
         _tiles(emitter, start, stop, emit_tile)
     with when((flags & m.REMEMBER).differs(0)):
         for column in loop(start, stop):
-            total, decision = _slot(emitter, column, m.TOTAL), _slot(emitter, column, m.DECISION)
+            total, decision = column_slot(emitter, column, m.TOTAL), column_slot(emitter, column, m.DECISION)
             for index in emitter.chunks(FEW_CHUNKS):
                 emitter.write(decision, index, emitter.read(total, index))
             emitter.close(decision)
 
 
-def _pieces(emitter: Emitter) -> Iterator[Value]:
+def pieces(emitter: Emitter) -> Iterator[Value]:
     """Like `chunks`, but the last vector overlaps the one before, so that none reaches past the caller's arrays."""
     return (index.minimum(emitter.width - emitter.spec.lanes) for index in emitter.chunks(FEW_CHUNKS))
 
 
 def _tiles(emitter: Emitter, start: Value, stop: Value, move: Callable[[Value, int], None]) -> None:
     """Call `move(first column, side)` for square tiles that cover the columns; the last may overlap."""
-    side = 64 // size_of(emitter.real)
+    side = emitter.spec.lanes * emitter.item // size_of(emitter.real)
     with when(stop - start >= side):
         for first in loop(start, stop, side):
             move(first.minimum(stop - side), side)
@@ -109,15 +109,15 @@ def _line(emitter: Emitter, number: Value) -> Value:
     return emitter.registers[m.SCRATCH] + number * (emitter.spec.lanes * size_of(emitter.real))
 
 
-def _selected(emitter: Emitter, frame: Value) -> Value:
+def selected(emitter: Emitter, frame: Value) -> Value:
     return (emitter.mask >> frame & 1).differs(0)
 
 
-def _slot(emitter: Emitter, column: Value, plane: int) -> Value:
+def column_slot(emitter: Emitter, column: Value, plane: int) -> Value:
     return emitter.slot(emitter.column(column, m.COLUMN_SLOT), plane)
 
 
-def _place(emitter: Emitter, register: int, column: Value, index: Value, item: int) -> Value:
+def array_place(emitter: Emitter, register: int, column: Value, index: Value, item: int) -> Value:
     """The address in the caller's array of copy `index` (circulant layout) or frame `index` of a column."""
     place, step = emitter.column(column, m.COLUMN_PLACE), emitter.registers[m.FRAME_LENGTH]
     offset = place * emitter.width + index if emitter.spec.circulant else place + index * step

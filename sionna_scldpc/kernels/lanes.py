@@ -103,6 +103,19 @@ class Value:
     def multiply_add(self, factor: Value | float, term: Value | float) -> Value:
         return self.call("fmuladd", factor, term)
 
+    def sum(self) -> Value:
+        """The sum of the lanes, in a fixed order."""
+        half = self.type.count // 2
+        if not half:
+            return Value(self.builder, self.builder.extract_element(self.raw, INT32(0)))
+        masks = (ir.VectorType(INT32, half)(list(range(first, first + half))) for first in (0, half))
+        low, high = (Value(self.builder, self.builder.shuffle_vector(self.raw, self.raw, mask)) for mask in masks)
+        return (low + high).sum()
+
+    def mask(self, condition: Value) -> Value:
+        """In this value's type, all ones where `condition` holds and all zeros elsewhere."""
+        return self.bits().like(condition.to(element_of(self.bits().type))).bitcast(self.type)
+
     def bitcast(self, kind: ir.Type) -> Value:
         return Value(self.builder, self.builder.bitcast(self.raw, kind))
 

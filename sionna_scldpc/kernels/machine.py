@@ -33,6 +33,7 @@ class Spec(NamedTuple):
     holds: bool = False  # decided variables take no more messages
     send_decisions: bool = False  # a decided variable sends its total, without subtracting the check's message
     saturate: bool = False  # integer totals can overflow
+    transposed: bool = False  # the state holds gradients, and each operation undoes its namesake
 
 
 # Operations, with the meaning of `first` and `second`.
@@ -44,7 +45,7 @@ REFRESH_NEIGHBOURS = 4  # rows: REFRESH their columns; unused; first column that
 EMIT = 5  # columns: write LLRs, less the channel values if EXTRINSIC is set, and their signs as bits; flags
 SYNDROME = 6  # rows: returns the mask of frames with an unsatisfied check; TOTAL or DECISION
 SOFT_BER = 7  # columns: sum 1 / (1 + exp|LLR|) for each frame; address of the sums
-RECORD = 8  # rows: copy what UPDATE is about to read; address of the tape; first column that is not held
+RECORD = 8  # rows: copy to the tape what UPDATE is about to read; unused; first column that is not held
 MIRROR = 9  # swap the graph for its mirror image; done by the driver itself
 
 REMEMBER, COMBINE = 1, 2  # EMIT: keep the total as DECISION; add the remembered sweep's extrinsic LLR
@@ -66,9 +67,11 @@ WEIGHT, OFFSET, DAMPING, DECISION_WEIGHT, RULE_FIELDS = range(5)
 # where in the state each vector of the rotated totals or messages begins.
 UPDATE_CODE, OTHER_CODE, STATE, SCRATCH, TABLE, INPUT, OUTPUT, BITS, LINKS, EDGE_READS, LINK_READS = range(11)
 ROWS, EDGES, COLUMNS, MIRRORED_ROWS, MIRRORED_EDGES, MIRRORED_COLUMNS = range(11, 17)
-ZERO, PLANE, EXTRINSIC, FRAME_LENGTH, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(17, 24)
-MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(24, 28)  # These four hold the bits of a float64.
-LOG_LENGTH, LOG = 28, 29  # Whatever room the array has from LOG on takes a record of the operations performed.
-LOG_FIELDS = 6
+INPUT_GRADIENT, OUTPUT_GRADIENT, TABLE_GRADIENT = range(17, 20)
+TAPE, TAPE_END = 20, 21  # Unless TAPE_END is 0, each UPDATE is recorded first. Past the end, TAPE only moves on.
+ZERO, PLANE, EXTRINSIC, FRAME_LENGTH, TAPE_LINE, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(22, 30)
+MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(30, 34)  # These four hold the bits of a float64.
+LOG_LENGTH, LOG = 34, 35  # Whatever room the array has from LOG on takes a record of the operations performed.
+LOG_TAPE, LOG_FIELDS = 6, 7  # A record has the six arguments of `perform`, and TAPE before the operation.
 
 SCRATCH_VECTORS = 16  # for each edge of a row whose degree is not unrolled

@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -9,39 +10,55 @@ from llvmlite import ir
 from numba import cfunc, types
 from numba.extending import intrinsic
 
-from sionna_scldpc.kernels import column_operations, io_operations, row_operations
+from sionna_scldpc.kernels import column_operations, io_operations, row_operations, undo_operations
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.compiling import kernel, source_digest
 from sionna_scldpc.kernels.emitter import Emitter
 from sionna_scldpc.kernels.lanes import INT64, Value, Variable, when
 
-_SOURCES = ("lanes", "machine", "emitter", "check_rules", "row_operations", "column_operations", "io_operations")
+_SOURCES: tuple[str, ...] = ("lanes", "machine", "emitter", "rule_table", "check_rules", "rule_gradients", "operations")
+_SOURCES += ("row_operations", "column_operations", "io_operations", "undo_operations")
 _SIGNATURE = types.int64(*[types.int64] * 7)
 _SPECS: dict[str, tuple[m.Spec, bool]] = {}  # Numba hands a string constant to an intrinsic, but not a tuple.
 _COMPILING = threading.Lock()
+Bodies = dict[int, Callable[[], None]]
 
 
-def _emit_function(builder: ir.IRBuilder, spec: m.Spec, updates: bool, arguments: list[ir.Value]) -> ir.Value:
-    address, operation, start, stop, first, second, mask = (Value(builder, raw) for raw in arguments)
-    emitter = Emitter(builder, spec, address, mask)
-    result = Variable(emitter.number(0))
-    if updates:
-        row_operations.update(emitter, start, stop, first, second)
-        return result.value.raw
-    bodies = {
+def _forward(emitter: Emitter, start: Value, stop: Value, first: Value, second: Value, result: Variable) -> Bodies:
+    bodies: Bodies = {
+        m.UPDATE: lambda: row_operations.update(emitter, start, stop, first, second),
         m.LOAD: lambda: io_operations.load(emitter, start, stop, result),
         m.RESTART: lambda: column_operations.restart(emitter, start, stop),
         m.EMIT: lambda: io_operations.emit(emitter, start, stop, first),
         m.SOFT_BER: lambda: column_operations.soft_ber(emitter, start, stop, first),
         m.SYNDROME: lambda: row_operations.syndrome(emitter, start, stop, first, result),
-        m.RECORD: lambda: row_operations.record(emitter, start, stop, first, second),
+        m.RECORD: lambda: row_operations.record(emitter, start, stop, second),
     }
-    if not spec.in_place:
+    if not emitter.spec.in_place:
         bodies[m.REFRESH] = lambda: column_operations.refresh(emitter, start, stop)
         bodies[m.REFRESH_NEIGHBOURS] = lambda: column_operations.refresh_neighbours(emitter, start, stop, second)
-    for number, body in bodies.items():
-        with when(operation.equals(number)):
-            body()
+    return bodies
+
+
+def _transposed(emitter: Emitter, start: Value, stop: Value, first: Value, second: Value) -> Bodies:
+    return {
+        m.UPDATE: lambda: undo_operations.undo_update(emitter, start, stop, first, second),
+        m.LOAD: lambda: undo_operations.undo_load(emitter, start, stop),
+        m.RESTART: lambda: undo_operations.undo_restart(emitter, start, stop),
+        m.EMIT: lambda: undo_operations.undo_emit(emitter, start, stop, first),
+        m.REFRESH: lambda: undo_operations.undo_refresh(emitter, start, stop),
+        m.REFRESH_NEIGHBOURS: lambda: undo_operations.undo_refresh_neighbours(emitter, start, stop, second),
+    }
+
+
+def _emit_function(builder: ir.IRBuilder, spec: m.Spec, updates: bool, arguments: list[ir.Value]) -> ir.Value:
+    address, operation, start, stop, first, second, mask = (Value(builder, raw) for raw in arguments)
+    emitter = Emitter(builder, spec, address, mask)
+    result, operands = Variable(emitter.number(0)), (emitter, start, stop, first, second)
+    for number, body in (_transposed(*operands) if spec.transposed else _forward(*operands, result)).items():
+        if updates == (number == m.UPDATE):
+            with when(updates or operation.equals(number)):
+                body()
     return result.value.raw
 
 
@@ -89,15 +106,21 @@ def _perform(machine: Any, operation: int, start: int, stop: int, first: int, se
         place = m.LOG + machine[m.LOG_LENGTH] * m.LOG_FIELDS
         machine[m.LOG_LENGTH] += 1  # It counts on past the end, which tells the caller how much room is needed.
         if place + m.LOG_FIELDS <= len(machine):
-            for field, value in enumerate((operation, start, stop, first, second, mask)):
+            for field, value in enumerate((operation, start, stop, first, second, mask, machine[m.TAPE])):
                 machine[place + field] = value
     if operation == m.MIRROR:
         for register in range(m.ROWS, m.MIRRORED_ROWS):
             other = register + m.MIRRORED_ROWS - m.ROWS
             machine[register], machine[other] = machine[other], machine[register]
         return 0
+    address = types.int64(machine.ctypes.data)
+    if operation == m.UPDATE and machine[m.TAPE_END]:
+        for row in range(start, stop):
+            _call(machine[m.OTHER_CODE], (address, types.int64(m.RECORD), row, row + 1, first, second, mask))
+            _call(machine[m.UPDATE_CODE], (address, operation, row, row + 1, first, second, mask))
+        return 0
     function = machine[m.UPDATE_CODE if operation == m.UPDATE else m.OTHER_CODE]
-    return _call(function, (types.int64(machine.ctypes.data), operation, start, stop, first, second, mask))
+    return _call(function, (address, operation, start, stop, first, second, mask))
 
 
 @kernel("machine", _nrt=False, inline="always")

@@ -8,34 +8,26 @@ from llvmlite import ir
 
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.check_rules import RULES
-from sionna_scldpc.kernels.emitter import Emitter, RowEdges
+from sionna_scldpc.kernels.emitter import FEW_CHUNKS, Emitter, RowEdges
 from sionna_scldpc.kernels.lanes import INT64, Value, Variable, loop, size_of, when
+from sionna_scldpc.kernels.rule_table import RuleTable
 
 
 def update(emitter: Emitter, start: Value, stop: Value, entry: Value, first_live: Value) -> None:
     """UPDATE. Rows of an unrolled degree come in two forms, so that those without a held column test nothing."""
-    builder = emitter.builder
+    spec = emitter.spec
     for row in loop(start, stop):
         degree = emitter.row(row, m.ROW_DEGREE)
         holds = (emitter.row(row, m.ROW_OLDEST) < first_live).to(INT64, signed=False)
-        other, done = builder.append_basic_block("any_degree"), builder.append_basic_block("row_done")
-        switch = builder.switch((degree * 2 + holds).raw, other)
-        for known in emitter.spec.degrees:
-            for held in (False, True) if emitter.spec.holds else (False,):
-                block = builder.append_basic_block(f"degree_{known}")
-                switch.add_case(2 * known + held, block)
-                builder.position_at_end(block)
-                _update_row(emitter, row, RowEdges(emitter, known), entry, first_live if held else None)
-                builder.branch(done)
-        builder.position_at_end(other)
-        _update_row(emitter, row, RowEdges(emitter, degree), entry, first_live if emitter.spec.holds else None)
-        builder.branch(done)
-        builder.position_at_end(done)
+        unrolled = (2 * known + held for known in spec.degrees for held in range(1 + spec.holds))
+        for case in emitter.cases(degree * 2 + holds, unrolled):
+            known, held = (degree, spec.holds) if case is None else divmod(case, 2)
+            _update_row(emitter, row, RowEdges(emitter, known), entry, first_live if held else None)
 
 
 def _update_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, first_live: Value | None) -> None:
     spec, first_edge = emitter.spec, emitter.row(row, m.ROW_EDGE)
-    first_message, table = emitter.slot(emitter.row(row, m.ROW_MESSAGE)), _RuleTable(emitter, row, entry)
+    first_message, table = emitter.slot(emitter.row(row, m.ROW_MESSAGE)), RuleTable(emitter, row, entry)
     columns = edges.array()
     for edge in edges if first_live is not None else ():
         columns[edge] = emitter.edge(first_edge + edge, m.EDGE_COLUMN)
@@ -99,35 +91,6 @@ def _mend_seam(emitter: Emitter, edge: Value) -> None:
     emitter.close(total, first)
 
 
-class _RuleTable:
-    """One row's entry of the rule table."""
-
-    def __init__(self, emitter: Emitter, row: Value, entry: Value) -> None:
-        self._emitter, self._row, registers = emitter, row, emitter.registers
-        axes, item = emitter.spec.weight_axes, size_of(emitter.real)
-        self._field_bytes = registers[m.TABLE_COPIES] * item if axes == 4 else emitter.number(item)
-        entry = entry + emitter.row(row, m.ROW_CHECK) * registers[m.TABLE_CHECK_STEP]
-        entry = entry * registers[m.TABLE_EDGES] if axes > 2 else entry
-        self._address = registers[m.TABLE] + entry * self._field_bytes * m.RULE_FIELDS
-        fields = (self._load(self._address, field, emitter.real) for field in range(m.RULE_FIELDS))
-        weight, offset, self.damping, self.decision_weight = fields
-        self._shared = weight, offset
-
-    def _load(self, address: Value, field: int, kind: ir.Type) -> Value:
-        return (address + self._field_bytes * field).load(kind)
-
-    def weights(self, edge: Any, index: Value) -> tuple[Value, Value]:
-        emitter, spec = self._emitter, self._emitter.spec
-        if spec.weight_axes == 2:
-            return self._shared
-        slot = emitter.edge(emitter.row(self._row, m.ROW_EDGE) + edge, m.EDGE_WEIGHT)
-        address, kind = self._address + slot * self._field_bytes * m.RULE_FIELDS, emitter.real
-        if spec.weight_axes == 4:
-            copy, kind = (index, emitter.reals) if spec.circulant else (emitter.row(self._row, m.ROW_COPY), kind)
-            address = address + copy * size_of(kind)
-        return self._load(address, m.WEIGHT, kind), self._load(address, m.OFFSET, kind)
-
-
 def syndrome(emitter: Emitter, start: Value, stop: Value, source: Value, result: Variable) -> None:
     """SYNDROME. It returns as soon as every frame is known to fail."""
     lanes = ir.IntType(emitter.spec.lanes)
@@ -147,19 +110,20 @@ def syndrome(emitter: Emitter, start: Value, stop: Value, source: Value, result:
                 result.value |= failing & emitter.mask
 
 
-def record(emitter: Emitter, start: Value, stop: Value, tape: Value, first_live: Value) -> None:
+def record(emitter: Emitter, start: Value, stop: Value, first_live: Value) -> None:
     """RECORD. Each edge adds two lines of LLRs to the tape: its unweighted input, and the check's last message."""
-    line = (emitter.width + (emitter.spec.lanes - 1) & -emitter.spec.lanes) * size_of(emitter.real)
-    head = Variable(tape)
+    line, head = emitter.registers[m.TAPE_LINE], Variable(emitter.registers[m.TAPE])
     for row in loop(start, stop):
-        for place in loop(0, emitter.row(row, m.ROW_DEGREE)):
-            edge = emitter.row(row, m.ROW_EDGE) + place
-            for index in emitter.chunks():
-                old = emitter.read(emitter.slot(emitter.row(row, m.ROW_MESSAGE) + place), index)
-                if emitter.spec.send_decisions:
-                    old = old.where(emitter.edge(edge, m.EDGE_COLUMN) >= first_live, 0)
-                address = head.value + index * size_of(emitter.real)
-                total = emitter.rotated(m.EDGE_READS, edge, 0, index).load(emitter.vector)
+        degree, first, tape = emitter.row(row, m.ROW_DEGREE), emitter.row(row, m.ROW_EDGE), head.value
+        first_message = emitter.row(row, m.ROW_MESSAGE)
+        head.value += degree * line * 2
+        for place in loop(0, degree.where(head.value <= emitter.registers[m.TAPE_END], 0)):
+            live = emitter.edge(first + place, m.EDGE_COLUMN) >= first_live
+            for index in emitter.chunks(2 * FEW_CHUNKS):
+                old = emitter.read(emitter.slot(first_message + place), index)
+                old = old.where(live, 0) if emitter.spec.send_decisions else old
+                address = tape + place * line * 2 + index * size_of(emitter.real)
+                total = emitter.rotated(m.EDGE_READS, first, place, index).load(emitter.vector)
                 address.store(emitter.to_llr(emitter.subtract(total, old)))
                 (address + line).store(emitter.to_llr(old))
-            head.value += line * 2
+    emitter.set_register(m.TAPE, head.value)

@@ -45,9 +45,10 @@ def test_both_layouts_give_the_same_bits(name):
 
 @pytest.mark.parametrize("schedule", ["flooding", "layered"])
 @pytest.mark.parametrize("rule", [sc.MinSum(0.75), sc.FixedPointMinSum(0.75)])
-def test_waves_and_the_layout_for_large_batches_change_nothing(reference_code, schedule, rule):
+def test_waves_and_the_layout_for_large_batches_change_nothing(reference_code, schedule, rule, monkeypatch):
+    monkeypatch.setattr("sionna_scldpc.decoding.tuning.cache_bytes", {2: 1 << 20, 3: 1 << 25}.get)
     algorithm = sc.BeliefPropagation(num_iter=7, rule=rule, schedule=schedule, early_stop=False)
-    llr, plan = noisy_frames(reference_code, 64)[1], plan_for(reference_code, algorithm)
+    llr, plan = noisy_frames(reference_code, 64)[1], Plan(reference_code, algorithm)
     fastest = plan._fastest(64, threads=1)
     assert fastest.program.shape["wave"] > 1 and not fastest.layout.circulant and not plan.program.shape["wave"]
     together, alone = (sc.decode(reference_code, algorithm, frames, threads=1) for frames in (llr, llr[-3:]))

@@ -11,7 +11,7 @@ from tests.cases import NAMES, algorithms, noisy_frames, random_tables, small_co
 
 CASES = [("circulant", name) for name in NAMES if name not in ("reset-stop", "longer-than-chain", "reset-active")]
 CASES += [("permutation", name) for name in ("layered-sum-product", "by-edge", "adaptive", "turbo", "shift")]
-CASES += [("parallel", "turbo"), ("two-checks", "neural")]
+CASES += [("parallel", "turbo"), ("parallel", "by-edge"), ("two-checks", "neural"), ("permutation", "neural")]
 STEP = 1e-7
 
 
@@ -26,16 +26,17 @@ def loss(code, algorithm, llr, upstream):
 
 @pytest.mark.parametrize(("code", "name"), CASES)
 def test_finite_differences(code, name, monkeypatch):
-    monkeypatch.setattr("sionna_scldpc.decoding.gradients._LEAST_TAPE_BYTES", 1)  # Many segments.
     code, rng = small_code(code), np.random.default_rng(2)
     algorithm, (llr, upstream) = algorithms(code)[name], problem(code)
     result = gradients(code, algorithm, llr, upstream, precision="double")
+    monkeypatch.setattr("sionna_scldpc.decoding.gradients._LEAST_TAPE_BYTES", 1)  # Many segments give the same.
+    np.testing.assert_array_equal(gradients(code, algorithm, llr, upstream, precision="double").llr, result.llr)
 
     direction = rng.normal(size=llr.shape)
     up, down = (loss(code, algorithm, llr + step * direction, upstream) for step in (STEP, -STEP))
     assert (result.llr * direction).sum() == pytest.approx((up - down) / (2 * STEP), rel=1e-4)
 
-    for table in ("weights", "offsets", "damping") if isinstance(algorithm, sc.Window) else ():
+    for table in ("weights", "offsets", "damping", "decision_weights") if isinstance(algorithm, sc.Window) else ():
         values = getattr(algorithm.tables, table)
         assert (values is None) == (getattr(result, table) is None)
         if values is not None:
@@ -55,6 +56,24 @@ def test_extreme_llrs_give_finite_outputs_and_gradients(rule, llr_max):
     result = gradients(code, algorithm, llr, np.ones_like(llr))
     assert np.isfinite(sc.decode(code, algorithm, llr).llr).all()
     assert np.isfinite(result.llr).all() and np.isfinite(result.weights).all()
+
+
+@pytest.mark.parametrize("name", ["neural", "keep-active", "by-edge"])
+def test_single_precision_has_the_gradient_of_double(name):
+    code = small_code()
+    algorithm, (llr, upstream) = algorithms(code)[name], problem(code)
+    single, double = (gradients(code, algorithm, llr, upstream, precision=each).llr for each in ("single", "double"))
+    np.testing.assert_allclose(single, double, atol=1e-3 * np.abs(double).max())
+
+
+@pytest.mark.parametrize("rule", [sc.MinSum(0.75), sc.SumProduct()])
+def test_an_erased_bit_has_the_gradient_of_a_nearly_erased_one(rule):
+    code, algorithm = small_code(), sc.BeliefPropagation(num_iter=1, rule=rule, schedule="flooding", early_stop=False)
+    llr, upstream = problem(code)
+    erased = np.arange(code.n) == 70
+    zero, tiny = (gradients(code, algorithm, np.where(erased, value, llr), upstream).llr for value in (0, -1e-5))
+    np.testing.assert_allclose(zero, tiny, atol=1e-3)
+    assert not np.allclose(zero[:, 70], upstream[:, 70], atol=1e-2)
 
 
 def test_fine_fixed_point_has_the_gradient_of_floats():
