@@ -106,8 +106,8 @@ class _Transposed:
             lanes=lanes,
             slot_bytes=layout.slot_bytes,
             degrees=plan.spec.degrees if lanes * item <= 64 else (),
-            offsets=plan.parts.has_offsets,
             saturate=False,
+            summing=False,
             transposed=True,
         )
         self._registers = plan.registers.copy()

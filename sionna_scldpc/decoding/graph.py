@@ -28,6 +28,7 @@ class Graph(NamedTuple):
     slots: int
     plane: int
     degrees: tuple[int, ...]  # check degrees that are worth unrolling
+    column_degrees: tuple[int, ...]  # and variable degrees; with a vector for each variable, loops cost more
     max_degree: int  # of any row or column
     max_column_degree: int
     parallel_edges: bool  # some protograph check touches a variable twice
@@ -118,10 +119,9 @@ def build_graph(code: Code, layout: Layout, ring: int, mirrored: bool = False) -
     oldest = np.full(num_rows, num_columns)
     np.minimum.at(oldest, row, column_order[column])
 
-    rows = _table(first_edge, degree, message, oldest, 0, np.arange(num_rows) % copies)[row_order]
+    alike = _run_lengths(np.arange(num_rows) // copies, degree, oldest // per_position)
+    rows = _table(first_edge, degree, message, oldest, 0, np.arange(num_rows) % copies, alike)[row_order]
     rows[:, m.ROW_CHECK] = np.arange(num_rows) // copies
-    edges_of_degree = np.bincount(degree, degree, minlength=2)[: _LARGEST_UNROLLED_DEGREE + 1]
-    commonest = np.argsort(-edges_of_degree, kind="stable")[:4]
     return Graph(
         rows=rows,
         edges=_table(column_slot[column], shift, column_order[column], weight_slot, wrapped),
@@ -131,11 +131,46 @@ def build_graph(code: Code, layout: Layout, ring: int, mirrored: bool = False) -
         link_reads=layout.reads(link_message, link_shift),
         slots=slots,
         plane=plane,
-        degrees=tuple(sorted(int(d) for d in commonest if d > 1 and edges_of_degree[d] > 0.005 * len(row))),
+        degrees=_commonest(degree, 4),
+        column_degrees=() if circulant else _commonest(column_degree, 3),
         max_degree=int(max(degree.max(), column_degree.max(), 1)),
         max_column_degree=int(column_degree.max()),
         parallel_edges=len(np.unique(row // copies * num_columns + column)) < len(row),
     )
+
+
+@lru_cache(maxsize=16)
+def edge_sums(code: Code, layout: Layout, wave: int) -> NDArray[np.uint32]:
+    """EDGE_SUMS for the whole chain in the frame layout.
+
+    A column's first edge adds to the channel value, and its last writes the total, which no row will read again in
+    that iteration. In between the sum waits in a ring of DECISION slots, short enough to stay in the cache.
+    """
+    chain = code.chain
+    graph, column = build_graph(code, layout, chain.length + chain.memory), code.pcm.indices
+    slot, order = graph.edges[:, m.EDGE_SLOT].astype(np.int64), np.argsort(column, kind="stable")
+    link = np.empty_like(order)
+    link[order] = np.arange(len(order)) - graph.columns[column[order], m.COLUMN_LINK]
+    ring = (wave * chain.memory + 1) * chain.variables * code.z
+    waiting = slot - column + column % ring + m.DECISION * graph.plane
+    source = np.where(link == 0, slot + m.CHANNEL * graph.plane, waiting)
+    target = np.where(link == graph.columns[column, m.COLUMN_DEGREE] - 1, slot, waiting)
+    return (np.stack([source, target], axis=1) * layout.slot_bytes).astype(np.uint32)
+
+
+def _commonest(degree: NDArray[np.int64], most: int) -> tuple[int, ...]:
+    """The degrees that have the most edges."""
+    edges = np.bincount(degree, degree, minlength=2)[: _LARGEST_UNROLLED_DEGREE + 1]
+    return tuple(
+        sorted(int(d) for d in np.argsort(-edges, kind="stable")[:most] if d > 1 and edges[d] > 0.005 * degree.sum())
+    )
+
+
+def _run_lengths(*keys: NDArray[np.int64]) -> NDArray[np.int64]:
+    """For each index, how many from it on have the same keys."""
+    indices = np.arange(len(keys[0]))
+    ends = np.append(np.flatnonzero(np.diff(keys).any(axis=0)) + 1, len(indices))
+    return ends[np.searchsorted(ends, indices, side="right")] - indices
 
 
 def _weight_slots(code: Code, circulant: bool, mirrored: bool) -> NDArray[np.int64]:

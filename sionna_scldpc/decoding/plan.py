@@ -12,7 +12,7 @@ from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.algorithms.rules import FixedPointMinSum, SumProduct
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.decoding.graph import Graph, Layout, build_graph
+from sionna_scldpc.decoding.graph import Graph, Layout, build_graph, edge_sums
 from sionna_scldpc.decoding.inputs import real_dtype, refuse_nan
 from sionna_scldpc.decoding.program import build_program, outline, rule_table
 from sionna_scldpc.decoding.registers import new_buffers, point_at
@@ -88,9 +88,11 @@ class Plan:
             in_place=window.schedule == "layered" and not self.graph.parallel_edges,
             masked=not (layout.circulant or self.parts.in_lockstep),
             degrees=self.graph.degrees,
+            column_degrees=self.graph.column_degrees,
             weight_axes=max(each.table("weights").ndim for each in windows),
-            offsets=not fixed and self.parts.has_offsets,
+            offsets=self.parts.has_offsets,
             damped=any(each.tables.damping is not None for each in windows),
+            summing=self.parts.whole_chain and window.schedule == "flooding" and not layout.circulant,
             holds=window.decided != "active",
             send_decisions=window.decided == "decision",
             saturate=bool(fixed and (self.graph.max_column_degree + 1) * fixed.message_limit > fixed.total_limit),
@@ -153,6 +155,9 @@ class Plan:
             self.layout.padded_width * self.real.itemsize,
             not self.parts.whole_chain,
         )
+        if self.spec.summing:
+            self._edge_sums = edge_sums(self.code, self.layout, max(int(self.program.shape[0]["wave"]), 1))
+            registers[m.EDGE_SUMS] = self._edge_sums.ctypes.data
         registers[[m.EXTRINSIC, m.TABLE_EDGES, m.TABLE_COPIES]] = self.extrinsic, *self.table_shape
         limits = self.message_limit, total_limit, self.window.llr_max, self.step
         registers.view(np.float64)[[m.MESSAGE_LIMIT, m.TOTAL_LIMIT, m.LLR_MAX, m.STEP]] = limits

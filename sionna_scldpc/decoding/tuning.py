@@ -5,7 +5,7 @@ from sionna_scldpc.decoding.graph import Layout
 from sionna_scldpc.decoding.program import Outline
 from sionna_scldpc.kernels.processor import cache_bytes, vector_bytes
 
-_DEEPEST_WAVE = 5  # Deeper ones save next to nothing.
+_DEEPEST_WAVE = {32: 2, 64: 5}  # by vector width: narrow vectors ask less of the memory
 _LEVEL_3_SHARE = 0.375  # for one thread
 _LEVEL_2_SHARE = 0.72  # for the state, beside the graph
 
@@ -23,7 +23,11 @@ def wave_depth(code: Code, parts: Outline, layout: Layout, in_place: bool) -> in
     fitting = (
         _LEVEL_2_SHARE * cache_bytes(2) / _position_bytes(code, layout.slot_bytes * (1 if layout.circulant else code.z))
     )
-    return 0 if fitting >= chain.length else min(int(fitting - 1) // chain.memory, _DEEPEST_WAVE)
+    return (
+        0
+        if fitting >= _LEVEL_2_SHARE * chain.length
+        else min(int(fitting - 1) // chain.memory, _DEEPEST_WAVE[vector_bytes()])
+    )
 
 
 def frames_are_faster(code: Code, parts: Outline, layout: Layout, frames: int, threads: int) -> bool:
@@ -36,6 +40,9 @@ def frames_are_faster(code: Code, parts: Outline, layout: Layout, frames: int, t
     slack = 1.1 if layout.item >= 4 else 2.0  # Narrow values gain most, as z fills few of their vectors.
     if not (layout.circulant and parts.in_lockstep and 0 < -(-frames // whole_round) * whole_round <= slack * frames):
         return False
+    floods_floats = layout.item >= 4 and parts.windows[0].schedule == "flooding"
+    if floods_floats and not parts.whole_chain and layout.padded_width <= 1.08 * layout.width:
+        return False  # Such a window stores only whole vectors, and stays near the level-1 cache.
     position = _position_bytes(code, vector_bytes() * code.z)
     span = min(2 * chain.memory + 1 if parts.whole_chain else parts.windows[0].size + 1, chain.length)
     stored = chain.length if parts.whole_chain else span

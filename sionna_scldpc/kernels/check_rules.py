@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import permutations
 from typing import Any
 
 from llvmlite import ir
 
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.emitter import Emitter, RowEdges
-from sionna_scldpc.kernels.lanes import FLOAT32, Value, Variable, element_of
+from sionna_scldpc.kernels.lanes import FLOAT32, Value, Variable, element_of, size_of
+from sionna_scldpc.kernels.processor import has_feature
 
 # Gives (weight, offset) for an edge; for None if the check has one pair for all its edges.
 Weights = Callable[[Any], tuple[Value, Value]]
@@ -16,21 +18,17 @@ WEIGHT_FRACTION_BITS = 5
 
 
 def min_sum(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Iterator[tuple[Any, Value]]:
-    """Yield each edge with its outgoing message: the least magnitude before it, against the least after it."""
+    """Yield each edge with its outgoing message."""
     spec, cap, parity = emitter.spec, emitter.limit, Variable(emitter.zero)
     if spec.weight_axes == 2:  # Clip the input by so much that the output needs no clipping.
         weight, offset = weights(None)
         cap = cap.like(emitter.parameter(m.MESSAGE_LIMIT) / weight.maximum(1e-30) + offset).minimum(cap)
-    # Magnitudes compare as integers do, and more execution units take integer minima.
-    magnitudes, after, least = edges.array(), edges.array(), Variable(cap.bits())
-    for edge in edges.backward():
-        magnitudes[edge], after[edge] = abs(incoming[edge]).bits(), least.value
-        least.value = least.value.minimum(magnitudes[edge])
-        parity.value ^= incoming[edge]
-    least = Variable(cap.bits().like(2 ** (8 * emitter.item - 1) - 1))
+    magnitudes = edges.array()
     for edge in edges:
-        message, (weight, offset) = least.value.minimum(after[edge]).bitcast(cap.type), weights(edge)
-        least.value = least.value.minimum(magnitudes[edge])
+        magnitudes[edge] = abs(incoming[edge]).bits()  # They compare as integers do, which more execution units take.
+        parity.value ^= incoming[edge]
+    for edge, least in _least_of_the_others(edges, magnitudes, cap.bits()):
+        message, (weight, offset) = least.bitcast(cap.type), weights(edge)
         message = (message - offset).maximum(0) if spec.offsets else message
         if spec.weight_axes == 2:
             message = message * with_sign(cap.like(weight), parity.value)
@@ -39,40 +37,78 @@ def min_sum(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) 
         yield edge, with_sign(message, incoming[edge])
 
 
+def _least_of_the_others(edges: RowEdges, values: Any, cap: Value) -> Iterator[tuple[Any, Value]]:
+    """Yield each edge with the least of `cap` and the other edges' values."""
+
+    def least(part: list[int]) -> Value:
+        return values[part[0]] if len(part) == 1 else Value.minimum(*map(least, _halves(part)))
+
+    def descend(part: list[int], outside: Value) -> Iterator[tuple[int, Value]]:
+        if len(part) == 1:
+            yield part[0], outside
+        for half, other in permutations(_halves(part)) if len(part) > 1 else ():
+            yield from descend(half, outside.minimum(least(other)))
+
+    if edges.unrolled:
+        yield from descend(list(edges), cap)
+        return
+    after, running = edges.array(), Variable(cap)
+    for edge in edges.backward():
+        after[edge], running.value = running.value, running.value.minimum(values[edge])
+    running.value = cap
+    for edge in edges:
+        yield edge, running.value.minimum(after[edge])
+        running.value = running.value.minimum(values[edge])
+
+
+def _halves(part: list[int]) -> tuple[list[int], list[int]]:
+    middle = max(len(part) // 4 * 2, 1)
+    return part[:middle], part[middle:]
+
+
 def integer_min_sum(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Iterator[tuple[Any, Value]]:
     """Yield each edge with its outgoing message. Scaling integers is dear, so only the two least are scaled."""
-    least, second, parity = Variable(emitter.limit), Variable(emitter.limit), Variable(emitter.zero)
+    spec, largest = emitter.spec, emitter.zero.like(2 ** (8 * emitter.item - 1) - 1)
+    least, second, parity = Variable(largest), Variable(largest), Variable(emitter.zero)
     for edge in edges:
         magnitude = abs(incoming[edge])
         second.value = second.value.minimum(least.value.maximum(magnitude))
         least.value = least.value.minimum(magnitude)
         parity.value ^= incoming[edge]
-    shared, limit = emitter.spec.weight_axes == 2, emitter.parameter(m.MESSAGE_LIMIT)
-    low, high = (_attenuate(x.value, *weights(None), limit) if shared else x.value for x in (least, second))
+    shared = spec.weight_axes == 2
+    low, high = (each.value.minimum(emitter.limit) for each in (least, second))
+    if shared:
+        low, high = (with_sign(_attenuate(emitter, each, *weights(None)), parity.value) for each in (low, high))
     for edge in edges:
         message = high.where(abs(incoming[edge]).equals(least.value), low)
-        message = message if shared else _attenuate(message, *weights(edge), limit)
-        yield edge, (-message).where((parity.value ^ incoming[edge]) < 0, message)
+        message = message if shared else with_sign(_attenuate(emitter, message, *weights(edge)), parity.value)
+        yield edge, with_sign(message, incoming[edge])
 
 
 def with_sign(value: Value, source: Value) -> Value:
     """`value`, negated where `source` has its sign bit set."""
-    return value ^ (source & source.like(-0.0))
+    if value.is_float:
+        return value ^ (source & source.like(-0.0))
+    item = size_of(value.type)
+    if value.type.count * item == 32 and has_feature("avx2"):  # LLVM does not find this instruction by itself.
+        return value.call_exactly(f"llvm.x86.avx2.psign.{'b' if item == 1 else 'w'}", source | 1)
+    return (-value).where(source < 0, value)
 
 
-def _attenuate(magnitude: Value, weight: Value, bias: Value, limit: Value) -> Value:
-    """min(max(magnitude × weight + bias, 0) >> 5, limit), in twice the width."""
+def _attenuate(emitter: Emitter, magnitude: Value, weight: Value, bias: Value) -> Value:
+    """min(max(magnitude × weight + bias, 0) >> 5, limit). Before the limit it fits an unsigned lane."""
     narrow, lanes = element_of(magnitude.type), magnitude.type.count
     wide = ir.IntType(2 * narrow.width)
 
     def scaled(values: Value) -> Value:
-        return ((values * weight.to(wide) + bias.to(wide)).maximum(0) >> WEIGHT_FRACTION_BITS).minimum(limit.to(wide))
+        values = values * weight.to(wide) + bias.to(wide)
+        return (values.maximum(0) if emitter.spec.offsets else values) >> WEIGHT_FRACTION_BITS
 
     if isinstance(weight.type, ir.VectorType):
-        return scaled(magnitude.to(wide)).to(narrow)
+        return scaled(magnitude.to(wide)).to(narrow).call("umin", emitter.limit)
     pairs = magnitude.bitcast(ir.VectorType(wide, lanes // 2))  # Even and odd lanes apart: no shuffles.
     even, odd = pairs & (2**narrow.width - 1), pairs >> narrow.width
-    return (scaled(even) | scaled(odd) << narrow.width).bitcast(magnitude.type)
+    return (scaled(even) | scaled(odd) << narrow.width).bitcast(magnitude.type).call("umin", emitter.limit)
 
 
 def sum_product(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Iterator[tuple[Any, Value]]:
@@ -101,8 +137,8 @@ def sum_product(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weigh
         include(numerator, denominator, odds[edge])
     numerator, denominator = Variable(zero), Variable(one)
     for edge in edges:
-        top = numerator.value * denominators[edge] + denominator.value * numerators[edge]
-        bottom = denominator.value * denominators[edge] + numerator.value * numerators[edge]
+        top = numerator.value.multiply_add(denominators[edge], denominator.value * numerators[edge])
+        bottom = denominator.value.multiply_add(denominators[edge], numerator.value * numerators[edge])
         magnitude = log_ratio(bottom, top)
         if not edges.unrolled:  # A check with one edge combines nothing, and is certain.
             magnitude = magnitude.where(top > 0, emitter.limit)

@@ -4,22 +4,31 @@ from collections.abc import Iterator
 
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.check_rules import exp_negative
-from sionna_scldpc.kernels.emitter import FEW_CHUNKS, Emitter
+from sionna_scldpc.kernels.emitter import FEW_CHUNKS, Emitter, RowEdges
 from sionna_scldpc.kernels.lanes import FLOAT64, Value, Variable, loop, when
+
+
+def _columns(emitter: Emitter, start: Value, stop: Value) -> Iterator[tuple[Value, Value, RowEdges]]:
+    """Loop over the slot, the first link and the links of each column."""
+    for column in loop(start, stop):
+        slot, first, degree = (
+            emitter.column(column, field) for field in (m.COLUMN_SLOT, m.COLUMN_LINK, m.COLUMN_DEGREE)
+        )
+        for known in emitter.cases(degree, emitter.spec.column_degrees):
+            yield slot, first, RowEdges(emitter, degree if known is None else known)
 
 
 def restart(emitter: Emitter, start: Value, stop: Value) -> None:
     """RESTART."""
     zero = emitter.opaque_zero()
-    for column in loop(start, stop):
-        slot = emitter.column(column, m.COLUMN_SLOT)
+    for slot, first, links in _columns(emitter, start, stop):
         channel, total = emitter.slot(slot, m.CHANNEL), emitter.slot(slot)
-        for index in emitter.chunks(FEW_CHUNKS):
+        for index in emitter.chunks(2 * FEW_CHUNKS):
             emitter.write(total, index, emitter.read(channel, index))
         emitter.close(total)
-        for link in emitter.links(column):
-            message = emitter.slot(emitter.link(link, m.LINK_MESSAGE))
-            for index in emitter.chunks(FEW_CHUNKS):
+        for link in links:
+            message = emitter.slot(emitter.link(first + link, m.LINK_MESSAGE))
+            for index in emitter.chunks(2 * FEW_CHUNKS):
                 emitter.write(message, index, zero)
             if not emitter.spec.in_place:
                 emitter.close(message, zero)
@@ -27,16 +36,13 @@ def restart(emitter: Emitter, start: Value, stop: Value) -> None:
 
 def refresh(emitter: Emitter, start: Value, stop: Value) -> None:
     """REFRESH."""
-    for column in loop(start, stop):
-        slot = emitter.column(column, m.COLUMN_SLOT)
+    for slot, first, links in _columns(emitter, start, stop):
         channel, target = emitter.slot(slot, m.CHANNEL), emitter.slot(slot)
-        first = emitter.column(column, m.COLUMN_LINK)
-        end = first + emitter.column(column, m.COLUMN_DEGREE)
         for group in emitter.chunk_groups():
             totals = [Variable(emitter.read(channel, index)) for index in group]
-            for link in loop(first, end):
+            for link in links:
                 for index, total in zip(group, totals, strict=True):
-                    message = emitter.rotated(m.LINK_READS, link, 0, index).load(emitter.vector)
+                    message = emitter.rotated(m.LINK_READS, first, link, index).load(emitter.vector)
                     total.value = emitter.add(total.value, message)
             for index, total in zip(group, totals, strict=True):
                 emitter.write(target, index, total.value)

@@ -10,6 +10,7 @@ from llvmlite import ir
 
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.lanes import FLOAT64, INT32, INT64, TYPES, Value, loop, size_of, spread
+from sionna_scldpc.kernels.processor import has_feature
 
 FEW_CHUNKS = 8
 _LIMITS = m.MESSAGE_LIMIT, m.TOTAL_LIMIT
@@ -118,11 +119,22 @@ class Emitter:
         offset = (entry + (index >> self.spec.lanes.bit_length() - 3)).load(INT32)
         return self.registers[m.STATE] + offset.to(INT64, signed=False)
 
+    def running_sum(self, first: Value, place: Value | int) -> tuple[Value, Value]:
+        """The addresses that a summing update reads and writes for edge `first + place`."""
+        entry = self.registers[m.EDGE_SUMS] + first * 8 + place * 8
+        source, target = ((entry + field).load(INT32).to(INT64, signed=False) for field in (0, 4))
+        return self.registers[m.STATE] + source, self.registers[m.STATE] + target
+
     def write(self, address: Value, index: Value, value: Value) -> None:
         """Store a vector in a slot. Frames outside the mask keep their values."""
         if self.spec.masked:
-            value = value.where(self.lane_mask, self.read(address, index))
+            value = self.blend(value, self.lane_mask, self.read(address, index))
         (address + index * self.item).store(value)
+
+    def blend(self, new: Value, condition: Value, old: Value) -> Value:
+        """`new` where `condition` holds. LLVM is kept from making it a masked store, which is slow before AVX-512."""
+        blended = new.where(condition, old)
+        return blended if has_feature("avx512bw") else blended | self.opaque_zero()
 
     def close(self, address: Value, first: Value | None = None) -> None:
         """Repeat a slot's first vector after its end, once it is written and before it is read rotated."""

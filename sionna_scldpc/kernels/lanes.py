@@ -6,7 +6,7 @@ instructions. LLVM lowers the vectors to AVX-512, AVX2 or NEON, whichever Numba 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -95,7 +95,12 @@ class Value:
     def call(self, intrinsic: str, *others: Value | float) -> Value:
         """An LLVM intrinsic whose arguments and result all have this value's type."""
         lanes = f"v{self.type.count}" if isinstance(self.type, ir.VectorType) else ""
-        name = f"llvm.{intrinsic}.{lanes}{'f' if self.is_float else 'i'}{8 * size_of(self.type)}"
+        return self.call_exactly(
+            f"llvm.{intrinsic}.{lanes}{'f' if self.is_float else 'i'}{8 * size_of(self.type)}", *others
+        )
+
+    def call_exactly(self, name: str, *others: Value | float) -> Value:
+        """`call`, given the intrinsic's whole name."""
         signature = ir.FunctionType(self.type, [self.type] * (1 + len(others)))
         function = cgutils.get_or_insert_function(self.builder.module, signature, name)
         return Value(self.builder, self.builder.call(function, [self.raw, *(self.like(x).raw for x in others)]))
@@ -203,6 +208,21 @@ def loop(start: Value | int, stop: Value, step: int = 1) -> Iterator[Value]:
     node = builder.module.add_metadata([ir.MetaDataString(builder.module, header.name + builder.function.name), hint])
     node.operands = (node, hint)
     back_edge.set_metadata("llvm.loop", node)
+
+
+def runs(start: Value, stop: Value, length: Callable[[Value], Value]) -> Iterator[tuple[Value, Value]]:
+    """Emit a loop over consecutive ranges that cover `start:stop`. `length(first)` gives the most that one may have."""
+    builder, first = stop.builder, Variable(start)
+    test, body, done = (builder.append_basic_block(name) for name in ("test", "run", "done"))
+    builder.branch(test)
+    builder.position_at_end(test)
+    builder.cbranch((first.value < stop).raw, body, done)
+    builder.position_at_end(body)
+    begin = first.value
+    first.value = end = (begin + length(begin)).minimum(stop)
+    yield begin, end
+    builder.branch(test)
+    builder.position_at_end(done)
 
 
 @contextmanager

@@ -27,12 +27,14 @@ class Spec(NamedTuple):
     in_place: bool  # layered updates that write the totals themselves
     masked: bool  # the frames of a vector can part ways, so that stores must spare those outside the mask
     degrees: tuple[int, ...] = ()  # check degrees that get unrolled code
+    column_degrees: tuple[int, ...] = ()  # and variable degrees
     weight_axes: int = 2  # 2: by check, 3: by protograph edge, 4: by edge
     offsets: bool = False
     damped: bool = False
     holds: bool = False  # decided variables take no more messages
     send_decisions: bool = False  # a decided variable sends its total, without subtracting the check's message
     saturate: bool = False  # integer totals can overflow
+    summing: bool = False  # flooding updates of all rows add up the totals as they go, so REFRESH has nothing to do
     transposed: bool = False  # the state holds gradients, and each operation undoes its namesake
 
 
@@ -55,7 +57,8 @@ CHANNEL, TOTAL, DECISION = -1, 0, 1
 
 # Fields of the int32 graph tables. An edge is a row's view of a column, and a link a column's view of a row.
 # EDGE_WRAPPED counts the first copies of the column that the edge's vectors reach past the z-th value instead.
-ROW_EDGE, ROW_DEGREE, ROW_MESSAGE, ROW_OLDEST, ROW_CHECK, ROW_COPY, ROW_FIELDS = range(7)
+# ROW_ALIKE counts the rows from this one on that share its protograph check, degree and oldest position.
+ROW_EDGE, ROW_DEGREE, ROW_MESSAGE, ROW_OLDEST, ROW_CHECK, ROW_COPY, ROW_ALIKE, ROW_FIELDS = range(8)
 EDGE_SLOT, EDGE_SHIFT, EDGE_COLUMN, EDGE_WEIGHT, EDGE_WRAPPED, EDGE_FIELDS = range(6)
 COLUMN_LINK, COLUMN_DEGREE, COLUMN_SLOT, COLUMN_PLACE, COLUMN_FIELDS = range(5)
 LINK_MESSAGE, LINK_SHIFT, LINK_FIELDS = range(3)
@@ -64,14 +67,15 @@ LINK_MESSAGE, LINK_SHIFT, LINK_FIELDS = range(3)
 WEIGHT, OFFSET, DAMPING, DECISION_WEIGHT, RULE_FIELDS = range(5)
 
 # Registers; those before ZERO are addresses. EDGE_READS and LINK_READS are uint32 [edge or link, vector] tables of
-# where in the state each vector of the rotated totals or messages begins.
+# where in the state each vector of the rotated totals or messages begins. EDGE_SUMS is uint32 [edge, 2]: where a
+# summing update finds its column's sum so far, and where it leaves it.
 UPDATE_CODE, OTHER_CODE, STATE, SCRATCH, TABLE, INPUT, OUTPUT, BITS, LINKS, EDGE_READS, LINK_READS = range(11)
 ROWS, EDGES, COLUMNS, MIRRORED_ROWS, MIRRORED_EDGES, MIRRORED_COLUMNS = range(11, 17)
-INPUT_GRADIENT, OUTPUT_GRADIENT, TABLE_GRADIENT = range(17, 20)
-TAPE, TAPE_END = 20, 21  # Unless TAPE_END is 0, each UPDATE is recorded first. Past the end, TAPE only moves on.
-ZERO, PLANE, EXTRINSIC, FRAME_LENGTH, TAPE_LINE, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(22, 30)
-MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(30, 34)  # These four hold the bits of a float64.
-LOG_LENGTH, LOG = 34, 35  # Whatever room the array has from LOG on takes a record of the operations performed.
+EDGE_SUMS, INPUT_GRADIENT, OUTPUT_GRADIENT, TABLE_GRADIENT = range(17, 21)
+TAPE, TAPE_END = 21, 22  # Unless TAPE_END is 0, each UPDATE is recorded first. Past the end, TAPE only moves on.
+ZERO, PLANE, EXTRINSIC, FRAME_LENGTH, TAPE_LINE, TABLE_CHECK_STEP, TABLE_EDGES, TABLE_COPIES = range(23, 31)
+MESSAGE_LIMIT, TOTAL_LIMIT, LLR_MAX, STEP = range(31, 35)  # These four hold the bits of a float64.
+LOG_LENGTH, LOG = 35, 36  # Whatever room the array has from LOG on takes a record of the operations performed.
 LOG_TAPE, LOG_FIELDS = 6, 7  # A record has the six arguments of `perform`, and TAPE before the operation.
 
 SCRATCH_VECTORS = 16  # for each edge of a row whose degree is not unrolled

@@ -34,7 +34,7 @@ def _forward(emitter: Emitter, start: Value, stop: Value, first: Value, second: 
         m.SYNDROME: lambda: row_operations.syndrome(emitter, start, stop, first, result),
         m.RECORD: lambda: row_operations.record(emitter, start, stop, second),
     }
-    if not emitter.spec.in_place:
+    if not (emitter.spec.in_place or emitter.spec.summing):
         bodies[m.REFRESH] = lambda: column_operations.refresh(emitter, start, stop)
         bodies[m.REFRESH_NEIGHBOURS] = lambda: column_operations.refresh_neighbours(emitter, start, stop, second)
     return bodies

@@ -10,10 +10,15 @@ _USUAL_CACHE_BYTES = {2: 1 << 20, 3: 1 << 24}
 
 
 @cache
-def vector_bytes() -> int:
-    """64 where Numba may use AVX-512, and otherwise 32. Wider vectors would not fit the registers."""
+def has_feature(name: str) -> bool:
+    """Whether Numba may use an instruction set, such as "avx2"."""
     features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    return 64 if "+avx512bw" in features.split(",") else 32
+    return f"+{name}" in features.split(",")
+
+
+def vector_bytes() -> int:
+    """64 with AVX-512, and otherwise 32. Wider vectors would not fit the registers."""
+    return 64 if has_feature("avx512bw") else 32
 
 
 @cache

@@ -9,25 +9,27 @@ from llvmlite import ir
 from sionna_scldpc.kernels import machine as m
 from sionna_scldpc.kernels.check_rules import RULES
 from sionna_scldpc.kernels.emitter import FEW_CHUNKS, Emitter, RowEdges
-from sionna_scldpc.kernels.lanes import INT64, Value, Variable, loop, size_of, when
+from sionna_scldpc.kernels.lanes import INT64, Value, Variable, loop, runs, size_of, when
 from sionna_scldpc.kernels.rule_table import RuleTable
 
 
 def update(emitter: Emitter, start: Value, stop: Value, entry: Value, first_live: Value) -> None:
     """UPDATE. Rows of an unrolled degree come in two forms, so that those without a held column test nothing."""
     spec = emitter.spec
-    for row in loop(start, stop):
-        degree = emitter.row(row, m.ROW_DEGREE)
-        holds = (emitter.row(row, m.ROW_OLDEST) < first_live).to(INT64, signed=False)
+    for first, end in runs(start, stop, lambda row: emitter.row(row, m.ROW_ALIKE)):
+        degree, shared = emitter.row(first, m.ROW_DEGREE), RuleTable(emitter, first, entry)
+        holds = (emitter.row(first, m.ROW_OLDEST) < first_live).to(INT64, signed=False)
         unrolled = (2 * known + held for known in spec.degrees for held in range(1 + spec.holds))
         for case in emitter.cases(degree * 2 + holds, unrolled):
             known, held = (degree, spec.holds) if case is None else divmod(case, 2)
-            _update_row(emitter, row, RowEdges(emitter, known), entry, first_live if held else None)
+            for row in [first] if spec.circulant else loop(first, end):
+                table = shared if spec.weight_axes == 2 else RuleTable(emitter, row, entry)
+                _update_row(emitter, row, RowEdges(emitter, known), table, first_live if held else None)
 
 
-def _update_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, first_live: Value | None) -> None:
+def _update_row(emitter: Emitter, row: Value, edges: RowEdges, table: RuleTable, first_live: Value | None) -> None:
     spec, first_edge = emitter.spec, emitter.row(row, m.ROW_EDGE)
-    first_message, table = emitter.slot(emitter.row(row, m.ROW_MESSAGE)), RuleTable(emitter, row, entry)
+    first_message = emitter.slot(emitter.row(row, m.ROW_MESSAGE))
     columns = edges.array()
     for edge in edges if first_live is not None else ():
         columns[edge] = emitter.edge(first_edge + edge, m.EDGE_COLUMN)
@@ -56,7 +58,10 @@ def _update_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, fir
                 emitter.write(message(edge), index, new)
                 if spec.in_place:
                     total = emitter.add(incoming[edge], new)
-                    sources[edge].store(total if valid is None else total.where(valid, totals[edge]))
+                    sources[edge].store(total if valid is None else emitter.blend(total, valid, totals[edge]))
+                elif spec.summing:
+                    source, target = emitter.running_sum(first_edge, edge)
+                    emitter.write(target, index, emitter.add(emitter.read(source, index), new))
                 elif spec.circulant and index.raw == emitter.number(0).raw:
                     emitter.close(message(edge), new)
         edges.arrays_in_use = arrays_in_use
@@ -86,7 +91,7 @@ def _mend_seam(emitter: Emitter, edge: Value) -> None:
     """Make a column's first vector of totals and its repetition agree, after the edge wrote to part of each."""
     total = emitter.slot(emitter.edge(edge, m.EDGE_SLOT))
     wrapped = emitter.lanes_below(emitter.edge(edge, m.EDGE_WRAPPED))
-    first = emitter.read(total, emitter.width).where(wrapped, total.load(emitter.vector))
+    first = emitter.blend(emitter.read(total, emitter.width), wrapped, total.load(emitter.vector))
     total.store(first)
     emitter.close(total, first)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sionna_scldpc as sc
-from sionna_scldpc.decoding.plan import Plan, plan_for
+from sionna_scldpc.decoding.plan import Plan
 from tests import reference
 from tests.cases import NAMES, algorithms, noisy_frames, small_code, window
 
@@ -150,6 +150,19 @@ def test_bad_input(code):
     llr[2, -1] = np.nan
     with pytest.raises(ValueError, match=f"NaN in frame 2 at bit {code.n - 1}"):
         sc.decode(code, window(), llr)
+
+
+@pytest.mark.parametrize("code", ["circulant", "permutation"])
+def test_the_width_of_the_vectors_changes_nothing(code, monkeypatch):
+    code, outputs = small_code(code), []
+    llr, chosen = noisy_frames(code, 19)[1], [algorithms(code)[name] for name in ("flooding", "keep-extrinsic")]
+    chosen.append(window(rule=sc.FixedPointMinSum(1.2, 0.3), schedule="layered"))
+    for width in (32, 64):
+        monkeypatch.setattr("sionna_scldpc.decoding.graph.vector_bytes", lambda width=width: width)
+        plans = [Plan(code, algorithm) for algorithm in chosen]
+        assert plans[0].layout.lanes == width // 4
+        outputs.append([plan.run(llr.astype(np.float32)).llr for plan in plans])
+    np.testing.assert_array_equal(*outputs)
 
 
 def test_concurrent_calls():
