@@ -20,14 +20,10 @@ def wave_depth(code: Code, parts: Outline, layout: Layout, in_place: bool) -> in
     chain, one_by_one = code.chain, parts.windows[0].schedule == "layered" and not in_place
     if not (parts.whole_chain and parts.in_lockstep and chain.memory and parts.windows[0].num_iter) or one_by_one:
         return 0
-    fitting = (
-        _LEVEL_2_SHARE * cache_bytes(2) / _position_bytes(code, layout.slot_bytes * (1 if layout.circulant else code.z))
-    )
-    return (
-        0
-        if fitting >= _LEVEL_2_SHARE * chain.length
-        else min(int(fitting - 1) // chain.memory, _DEEPEST_WAVE[vector_bytes()])
-    )
+    fitting = cache_bytes(2) / _position_bytes(code, layout.slot_bytes * (1 if layout.circulant else code.z))
+    if fitting >= chain.length:
+        return 0
+    return min(int(_LEVEL_2_SHARE * fitting - 1) // chain.memory, _DEEPEST_WAVE[vector_bytes()])
 
 
 def frames_are_faster(code: Code, parts: Outline, layout: Layout, frames: int, threads: int) -> bool:
@@ -46,6 +42,5 @@ def frames_are_faster(code: Code, parts: Outline, layout: Layout, frames: int, t
     position = _position_bytes(code, vector_bytes() * code.z)
     span = min(2 * chain.memory + 1 if parts.whole_chain else parts.windows[0].size + 1, chain.length)
     stored = chain.length if parts.whole_chain else span
-    return span * position <= 1.2 * _LEVEL_2_SHARE * cache_bytes(
-        2
-    ) and stored * position <= _LEVEL_3_SHARE * cache_bytes(3)
+    in_level_2 = span * position <= 1.2 * _LEVEL_2_SHARE * cache_bytes(2)
+    return in_level_2 and stored * position <= _LEVEL_3_SHARE * cache_bytes(3)

@@ -28,7 +28,7 @@ def load(emitter: Emitter, start: Value, stop: Value, result: Variable) -> None:
         for frame in loop(0, emitter.number(emitter.spec.lanes), side):
             # Lanes without a frame read the group's first.
             frames = ((frame + k).where(selected(emitter, frame + k), 0) for k in range(side))
-            rows = [array_place(emitter, m.INPUT, first, each, item).load(row) for each in frames]
+            rows = [_ahead(emitter, array_place(emitter, m.INPUT, first, each, item)).load(row) for each in frames]
             for k, values in enumerate(transpose(rows)):
                 (_line(emitter, emitter.number(k)) + frame * item).store(values)
         for line in loop(0, emitter.number(side)):
@@ -61,8 +61,8 @@ def emit(emitter: Emitter, start: Value, stop: Value, flags: Value) -> None:
         return llr.clip(emitter.parameter(m.LLR_MAX))
 
     def give(column: Value, index: Value, llr: Value) -> None:
-        array_place(emitter, m.OUTPUT, column, index, item).store(llr)
-        array_place(emitter, m.BITS, column, index, 1).store((llr >= 0).to(INT8, signed=False))
+        _ahead(emitter, array_place(emitter, m.OUTPUT, column, index, item)).store(llr)
+        _ahead(emitter, array_place(emitter, m.BITS, column, index, 1)).store((llr >= 0).to(INT8, signed=False))
 
     def emit_tile(first: Value, side: int) -> None:
         row = ir.VectorType(emitter.real, side)
@@ -102,6 +102,13 @@ def _tiles(emitter: Emitter, start: Value, stop: Value, move: Callable[[Value, i
     with when(stop - start < side):
         for column in loop(start, stop):
             move(column, 1)
+
+
+def _ahead(emitter: Emitter, address: Value) -> Value:
+    """`address`. What follows it is prefetched if a vector has more frames than the processor follows by itself."""
+    if not emitter.spec.circulant and emitter.spec.lanes >= 16:
+        (address + 192).prefetch()
+    return address
 
 
 def _line(emitter: Emitter, number: Value) -> Value:

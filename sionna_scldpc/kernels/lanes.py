@@ -148,6 +148,13 @@ class Value:
         pointer = self.builder.inttoptr(self.raw, kind.as_pointer())
         return Value(self.builder, self.builder.load(pointer, align=size_of(kind), typ=kind))
 
+    def prefetch(self) -> None:
+        """Ask for this address to be brought into the cache. It need not be valid."""
+        pointer = self.builder.inttoptr(self.raw, INT8.as_pointer())
+        signature = ir.FunctionType(ir.VoidType(), [pointer.type, INT32, INT32, INT32])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, "llvm.prefetch.p0")
+        self.builder.call(function, [pointer, INT32(0), INT32(3), INT32(1)])
+
     def store(self, value: Value) -> None:
         """Write to this address."""
         pointer = self.builder.inttoptr(self.raw, value.type.as_pointer())
