@@ -25,7 +25,7 @@ class Tables(Record):
         offsets: Replace the rule's offset (min-sum only).
         damping: γ in [0, 1]; a message becomes γ · old + (1 − γ) · new.
         decision_weights: Multiply the decision LLRs that decided variables send to the check. Above 1 they lower the
-            chance of a first error, and make an error likelier to spread. The trainers leave them as they are.
+            chance of a first error, and make an error likelier to spread.
         active: False skips an update, so that the check's last messages stand.
         geometry: (coupling width, protograph checks, protograph variables) of the codes that the tables were made
             for. Other codes are refused. None accepts any code of the right size.

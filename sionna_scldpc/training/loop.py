@@ -139,7 +139,10 @@ class Run:
 
     def _train_stage(self, number: int) -> float | None:
         task, settings, sampler = self.task, self.task.settings, self.task.sampler
-        algorithm, below = task.algorithm(self.optimizer.values), _NEARLY_FAILING * settings.temperature
+        algorithm = task.algorithm(self.optimizer.values)
+        # After an error most windows fail anyway, and without the others the steps would break those unseen.
+        selective = settings.active and sampler.kind != "after-error"
+        below = _NEARLY_FAILING * settings.temperature if selective else np.inf
         pools = [
             sampler.collect(
                 algorithm,
@@ -147,7 +150,7 @@ class Run:
                 task.key(number, ebno_db),
                 task.most_frames,
                 settings.pool_size,
-                below if settings.active else np.inf,
+                below,
             )
             for ebno_db in self.history.ebno_db
         ]
@@ -176,7 +179,9 @@ class Run:
         if task.penalty:
             loss += task.penalty * (1 - self.optimizer.values["damping"])[task.masks["damping"]].sum()
             by_table["damping"] -= task.penalty
-        self.optimizer.step({name: by_table[name] * mask for name, mask in task.masks.items()}, rate)
+        self.optimizer.step(
+            {name: by_table[name] * mask for name, mask in task.masks.items()}, rate, task.settings.smoothing
+        )
         return loss
 
     def _record(

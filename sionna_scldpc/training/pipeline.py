@@ -35,12 +35,13 @@ class _Trainer:
         sharing: str | None = None,
         train_offsets: bool = False,
         train_damping: bool = False,
+        train_decision_weights: bool = False,
         progress: bool = True,
         settings: TrainingSettings | None = None,
         **options: Any,
     ) -> None:
         self.settings, self.progress = settings_from(settings, options), flag("progress", progress)
-        extras = {"offsets": train_offsets, "damping": train_damping}
+        extras = {"offsets": train_offsets, "damping": train_damping, "decision_weights": train_decision_weights}
         self.subject = Subject(
             decoder, code, link, sharing, {name for name in extras if flag(f"train_{name}", extras[name])}
         )
@@ -101,6 +102,7 @@ def train(decoder: Any, ebno_db: ArrayLike, *, checkpoint: PathLike | None = Non
             sharing: For an algorithm, which updates share a weight; see `NeuralWindowDecoder`.
             train_offsets: Whether to train min-sum offsets too.
             train_damping: Whether to train damping factors too, which the decoder then keeps.
+            train_decision_weights: Whether to train those too. First windows have no decisions, and do not move them.
             progress: Whether to show a progress bar.
 
     Returns:

@@ -22,7 +22,9 @@ class TrainingSettings:
             error so far. None means "first" for a decoder that resets its messages, and otherwise "chain".
         active: Whether to collect only windows that fail or nearly fail.
         normalize: Whether validation divides each SNR's error rate by the untrained decoder's.
-        temperature: The loss is sigmoid(−m / temperature), m being the least correct target LLR.
+        temperature: The loss is sigmoid(−m / temperature − 1), m being the least correct target LLR.
+        smoothing: How many iterations and checks apart the values are that move together. Neighbours have similar
+            gradients, and pooling them averages out noise. 0 is plain Adam.
         validation_errors: Each SNR's validation set grows until the untrained decoder makes this many errors in it.
         max_windows: The most windows decoded to fill one pool or validation set.
         seed: Chooses the noise.
@@ -38,6 +40,7 @@ class TrainingSettings:
     active: bool = True
     normalize: bool = True
     temperature: float = 1.0
+    smoothing: float = 1.5
     validation_errors: int = 200
     max_windows: int = 200_000
     seed: int = 0
@@ -47,6 +50,7 @@ class TrainingSettings:
         checked: dict[str, Any] = {name: integer(name, getattr(self, name)) for name in counts}
         checked |= {name: real(name, getattr(self, name), 0, strict=True) for name in ("learning_rate", "temperature")}
         checked |= {name: flag(name, getattr(self, name)) for name in ("active", "normalize")}
+        checked["smoothing"] = real("smoothing", self.smoothing, 0)
         checked["seed"] = integer("seed", self.seed, 0)
         if self.target_size is not None:
             checked["target_size"] = integer("target_size", self.target_size)

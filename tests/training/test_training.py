@@ -10,6 +10,7 @@ import pytest
 import sionna_scldpc as sc
 from sionna_scldpc.cli import main
 from sionna_scldpc.training.loss import block_error_loss
+from sionna_scldpc.training.optimizer import Adam
 from sionna_scldpc.training.samples import Sampler
 from sionna_scldpc.training.schedules import greedy_schedule
 from sionna_scldpc.training.sources import AwgnSource
@@ -50,6 +51,24 @@ def test_training_helps_on_fresh_random_codewords(start, options):
     before, after = frame_errors([start, history.algorithm], options.get("code", "circulant"))
     assert after < 0.7 * before
     assert history.stages[history.best_stage].score == min(stage.score for stage in history.stages)
+
+
+def test_decision_weights_are_learnt_within_a_chain_only():
+    start = window(num_iter=4).with_tables(decision_weights=[[0.3]])
+    first, chain = (train(start, windows=kind, train_decision_weights=True).algorithm for kind in ("first", "chain"))
+    assert (first.tables.decision_weights == 0.3).all()
+    assert chain.tables.decision_weights[:, :2].mean() > 0.6 and (chain.tables.decision_weights[:, 2:] == 0.3).all()
+
+
+def test_smoothing_lets_neighbours_outvote_one_value():
+    gradient, moves = np.ones((5, 5, 2)), {}
+    gradient[2, 2, 0], gradient[0, 0] = -1, 0
+    for smoothing in (0, 1.5):
+        adam = Adam.start({"weights": np.ones(gradient.shape)})
+        adam.step({"weights": gradient}, 0.1, smoothing)
+        moves[smoothing] = adam.values["weights"] - 1
+    np.testing.assert_allclose(moves[0], -0.1 * gradient)
+    assert moves[1.5][2, 2, 1] < moves[1.5][2, 2, 0] < 0 and not moves[1.5][0, 0].any()
 
 
 def test_pruned_weights_do_not_move():
