@@ -3,7 +3,7 @@
     python scripts/train_presets.py [NAME ...]
 
 Each step keeps a checkpoint in docs/results/training and resumes from it; delete that folder to train from scratch,
-which takes about 20 minutes of processor time.
+which takes about 25 minutes on two cores.
 """
 
 import sys
@@ -15,10 +15,9 @@ ROOT = Path(__file__).resolve().parents[1]
 PRESETS, CHECKPOINTS = ROOT / "sionna_scldpc" / "algorithms" / "presets", ROOT / "docs" / "results" / "training"
 CODE = sc.Ensemble.regular(3, 6).lift(z=100, length=100, seed=0)
 
-COMMON = {"code": CODE, "seed": 0, "validation_errors": 400, "max_windows": 600_000}
-ON_FIRST_WINDOWS = COMMON | {"stages": 12, "steps": 80, "batch_size": 128, "pool_size": 2500, "learning_rate": 0.02}
-# From a scan of 1 to 4: beyond this the FER hardly falls, and errors spread much further.
-TRUSTING = {"decision_weights": [[2.5]]}
+COMMON = {"code": CODE, "seed": 0, "validation_errors": 600, "max_windows": 10**7, "batch_size": 128}
+SHORT = COMMON | {"stages": 4, "steps": 250, "learning_rate": 0.015}
+ON_CHAINS = SHORT | {"windows": "chain", "steps": 200, "pool_size": 6000, "train_decision_weights": True}
 ALL_TABLES = {"train_offsets": True, "train_damping": True}
 
 
@@ -28,34 +27,44 @@ def wd():
     )
 
 
+def trained(name, start, ebno_db, trainer=sc.train, **options):
+    return trainer(start, ebno_db, checkpoint=CHECKPOINTS / name, **options).algorithm
+
+
+def with_bounded_trust(window, most):
+    """The loss sees only first errors. Beyond this bound those hardly get rarer, and they spread much further."""
+    return window.with_tables(decision_weights=window.tables.decision_weights.clip(max=most))
+
+
 def nwd_paper():
     """The paper's decoder: 84 weights, trained on the first window from 1.2 to 2.0 dB."""
-    options = ON_FIRST_WINDOWS | {"pool_size": 600, "learning_rate": 0.015}
-    return sc.train(wd(), [1.2, 1.4, 1.6, 1.8, 2.0], checkpoint=CHECKPOINTS / "nwd-paper.json", **options).algorithm
+    return trained("nwd-paper.json", wd(), [1.2, 1.4, 1.6, 1.8, 2.0], **SHORT, pool_size=4000)
 
 
 def nwd():
-    """The same 84 updates, each with a weight, an offset and a damping factor: a short run, and a long fine one."""
-    rough = sc.train(wd(), [1.8], checkpoint=CHECKPOINTS / "nwd-rough.json", **ON_FIRST_WINDOWS, **ALL_TABLES).algorithm
-    fine = {"stages": 10, "steps": 250, "batch_size": 160, "pool_size": 14_000, "learning_rate": 0.005}
-    fine |= {"validation_errors": 800, "max_windows": 3_000_000, "seed": 1}
-    history = sc.train(rough, [2.0], checkpoint=CHECKPOINTS / "nwd.json", **COMMON | fine, **ALL_TABLES)
-    return history.algorithm.with_tables(**TRUSTING)
+    """The same 84 updates, each with a weight, an offset and a damping factor.
+
+    Only windows within a chain show the decision weights. The long last run is on first windows, which cost less.
+    """
+    rough = trained("nwd-rough.json", wd(), [1.8], **SHORT, **ALL_TABLES, pool_size=6500)
+    chained = trained("nwd-chain.json", rough, [2.0], **ON_CHAINS, **ALL_TABLES)
+    fine = {"steps": 600, "pool_size": 28_000, "learning_rate": 0.008, "validation_errors": 1500, "seed": 1}
+    return with_bounded_trust(trained("nwd.json", chained, [2.0], **SHORT | fine, **ALL_TABLES), 2.5)
 
 
 def nwd_scheduled():
-    options = ON_FIRST_WINDOWS | {"stages": 10, "steps": 60, "pool_size": 1000}
-    history = sc.learn_schedule(nwd_paper(), [1.6, 1.9], budget=59, checkpoint=CHECKPOINTS / "schedule", **options)
-    return history.algorithm.with_tables(**TRUSTING)
+    """The paper's schedule of 59 updates, and then offsets and decision weights for it."""
+    scheduled = trained("schedule", nwd_paper(), [1.6, 1.9], sc.learn_schedule, **SHORT, budget=59, pool_size=3000)
+    return with_bounded_trust(trained("nwd-scheduled.json", scheduled, [2.1], **ON_CHAINS, train_offsets=True), 2)
 
 
 def nwd_adaptive():
-    """After an error the decisions are taken at less than their face value."""
+    """The breakwater set starts by taking the decisions at their face value."""
     plain = nwd()
-    start = sc.Adaptive(plain, plain.tables.replace(decision_weights=[[0.8]]))
-    options = COMMON | {"stages": 8, "steps": 60, "batch_size": 256, "pool_size": 5000, "validation_errors": 6000}
-    options |= ALL_TABLES | {"learning_rate": 0.01, "checkpoint": CHECKPOINTS / "nwd-adaptive.json"}
-    return sc.train_breakwater(start, [2.0], **options).algorithm
+    start = sc.Adaptive(plain, plain.tables.replace(decision_weights=None))
+    options = SHORT | ALL_TABLES | {"train_decision_weights": True, "pool_size": 6000, "validation_errors": 6000}
+    options |= {"stages": 5, "steps": 150, "learning_rate": 0.01}
+    return trained("nwd-adaptive.json", start, [2.0], sc.train_breakwater, **options)
 
 
 def patient_window(offset, damping):

@@ -103,11 +103,12 @@ def training_speed(folder, full):
     """The time from scratch to a first-window gain of 0.10 dB. It trains anew each time; run it on an idle machine."""
     options = {"code": reference_code(), "train_offsets": True, "train_damping": True, "progress": False}
     sc.train(WD, [1.0], stages=1, steps=1, validation_errors=5, pool_size=5, **options)  # Start-up: load the kernels.
-    effort = {"stages": 12, "steps": 80, "batch_size": 128, "pool_size": 2500}
+    effort = {"stages": 4, "steps": 250, "batch_size": 128, "pool_size": 7000, "validation_errors": 600}
+    options |= {"learning_rate": 0.015, "max_windows": 10**7}
     began = time.perf_counter()
-    trained = sc.train(WD, [1.8], **(effort if full else {"stages": 2}), max_windows=10**6, **options).algorithm
+    trained = sc.train(WD, [1.8], **(effort if full else {"stages": 2}), **options).algorithm
     print(f"  Trained in {time.perf_counter() - began:.1f} s")
-    results, depth = window_curve(folder, "wd", WD, full), {"errors": 1000, "frames": 3_000_000, "detached": True}
+    results, depth = window_curve(folder, "wd", WD, full), {"errors": 2000, "frames": 6_000_000, "detached": True}
     results += measure(folder / "training-speed.csv", {"Trained": trained}, [2.1, 2.175], full, **depth)
     show(results, stages=1)
     show_gains(results, "wd", 3e-4)

@@ -7,17 +7,17 @@ from sionna_scldpc.plots.weights import plot_weights
 WD = sc.load_preset("wd")
 
 
-def paper_adaptive(folder, full):
-    """The paper's form: weights alone, in both sets."""
-    effort = {"stages": 10, "steps": 60, "pool_size": 1500} if full else {"stages": 1, "steps": 5, "pool_size": 50}
-    options = {"checkpoint": folder / "training" / "breakwater.json", "validation_errors": 2500 if full else 50}
-    plain = sc.load_preset("nwd-paper")
-    return sc.train_breakwater(plain, [2.0], code=reference_code(), progress=False, **effort, **options).algorithm
+def with_breakwater_weights(preset, folder, full):
+    """The paper's form: the second set differs in its weights alone."""
+    effort = {"stages": 5, "steps": 100, "pool_size": 4000} if full else {"stages": 1, "steps": 5, "pool_size": 50}
+    effort |= {"validation_errors": 4000 if full else 50, "max_windows": 10**7}
+    options = {"checkpoint": folder / "training" / f"breakwater-{preset}.json", "progress": False}
+    return sc.train_breakwater(sc.load_preset(preset), [2.0], code=reference_code(), **effort, **options).algorithm
 
 
 def figure_14(folder, full):
     """The breakwater weights."""
-    adaptive = paper_adaptive(folder, full)
+    adaptive = with_breakwater_weights("nwd-paper", folder, full)
     plot_weights(adaptive, reference_code(), path=folder / "nwd-14.png")
     for name, weights in (("Plain", adaptive.window.tables.weights), ("Breakwater", adaptive.breakwater.weights)):
         print(f"  {name}: mean {weights[:, :2].mean():.2f} at checks 1 and 2,", end=" ")
@@ -25,14 +25,15 @@ def figure_14(folder, full):
 
 
 def curves(folder, full):
-    adaptive = paper_adaptive(folder, full)
+    adaptive = with_breakwater_weights("nwd-paper", folder, full)
     decoders = {"wd": WD, "WD 0.85": WD.replace(rule=sc.MinSum(0.85)), "nwd-paper": adaptive.window}
     decoders |= {"Breakwater": adaptive, "Breakwater, genie": adaptive.replace(detector="genie")}
     decoders["0.75 and breakwater"] = adaptive.replace(window=WD)
     decoders |= {name: sc.load_preset(name) for name in ("nwd", "nwd-adaptive")}
-    decoders["nwd, no decision weight"] = decoders["nwd"].with_tables(decision_weights=None)
+    decoders["nwd, no decision weights"] = decoders["nwd"].with_tables(decision_weights=None)
     path = folder / "nwd-15.csv"
-    results = measure(path, decoders, [2.0], full, errors=None, frames=8000)
+    weights_alone = {"nwd, breakwater weights alone": with_breakwater_weights("nwd", folder, full)}
+    results = measure(path, decoders | weights_alone, [2.0], full, errors=None, frames=8000)
     return results + measure(path, decoders, [1.8, 2.2, 2.4], full, errors=600, frames=15_000)
 
 

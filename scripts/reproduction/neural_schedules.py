@@ -16,9 +16,9 @@ from sionna_scldpc.training.schedules import greedy_schedule, insignificance_sco
 WD = sc.load_preset("wd")
 
 
-def damped():
-    """The damped decoder from which scripts/train_presets.py made the schedule of `nwd-scheduled`."""
-    return sc.load_history(Path(__file__).parents[2] / "docs/results/training/schedule/damping.json").algorithm
+def learned(step):
+    """A step's decoder from the run in which scripts/train_presets.py made the schedule of `nwd-scheduled`."""
+    return sc.load_history(Path(__file__).parents[2] / f"docs/results/training/schedule/{step}.json").algorithm
 
 
 def activity(code, window, frames):
@@ -48,7 +48,7 @@ def figure_2(folder, full):
 
 def figure_11(folder, full):
     """Damping factors, reach counts and insignificance scores."""
-    code, window = reference_code(), damped()
+    code, window = reference_code(), learned("damping")
     counts = sc.reach_counts(code, window, normalize=True)
     tables = {"Damping factors": window.tables.damping, "Normalised reach counts": counts}
     tables["log10(1 + insignificance score)"] = np.log10(1 + insignificance_scores(code, window))
@@ -63,7 +63,7 @@ def figure_11(folder, full):
 def figure_12(folder, full):
     """FER under the learned schedules."""
     code, plain = reference_code(), {"WD": WD, "NWD": sc.load_preset("nwd-paper")}
-    masks = {budget: greedy_schedule(code, damped(), budget).tables.active for budget in (74, 64, 59, 55)}
+    masks = {budget: greedy_schedule(code, learned("damping"), budget).tables.active for budget in (74, 64, 59, 55)}
     pragmatic = sc.pragmatic_schedule(code, WD).tables.active
     kept = np.where(masks[74], np.min([np.where(mask, budget, 99) for budget, mask in masks.items()], axis=0), np.nan)
     plot_tables({"The least budget that keeps each update": kept}, path=folder / "nwd-12a.png")
@@ -73,7 +73,7 @@ def figure_12(folder, full):
         decoders = {name: window} | {f"{name}, {budget}": window.with_tables(active=masks[budget]) for budget in masks}
         decoders[f"{name}, pragmatic"] = window.with_tables(active=pragmatic)
         if name == "NWD":
-            decoders["NWD, 59, retrained"] = sc.load_preset("nwd-scheduled").with_tables(decision_weights=None)
+            decoders["NWD, 59, retrained"] = learned("schedule-59")
             decoders["nwd-scheduled"] = sc.load_preset("nwd-scheduled")
         results += measure(folder / "nwd-12.csv", decoders, [2.0, 2.2], full, errors=200, frames=20_000)
         results += measure(folder / "nwd-12.csv", decoders, [2.4], full, errors=None, frames=20_000)

@@ -108,8 +108,8 @@ def figure_9(folder, full):
     decoders |= {"WD 0.85": (BEST_SCALE, 4), "All-inclusive": (by_target_size(folder, full, 10).algorithm, 5)}
     decoders["Sum-product"] = WD.replace(rule=sc.SumProduct()), 5
     on_chains = {  # A first window has no decided variables.
-        "nwd, no decision weight": (nwd.with_tables(decision_weights=None), 4),
-        "WD 0.85, decision weight": (BEST_SCALE.with_tables(decision_weights=nwd.tables.decision_weights), 5),
+        "nwd, no decision weights": (nwd.with_tables(decision_weights=None), 4),
+        "WD 0.85, decision weights": (BEST_SCALE.with_tables(decision_weights=nwd.tables.decision_weights), 5),
     }
     parts = (("a", window_curve, decoders, 1500, 3e-4), ("b", chain_curve, decoders | on_chains, 1000, 1e-2))
     for part, curve, chosen, errors, target in parts:

@@ -87,7 +87,8 @@ class Run:
                     "use the same settings, or another checkpoint"
                 )
         try:
-            self.optimizer, self.validation_frames = Adam.from_dict(resume["optimizer"]), resume["validation_frames"]
+            self.optimizer = Adam.from_dict(resume["optimizer"], self.task.initial_values())
+            self.validation_frames = resume["validation_frames"]
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise damaged(path, error) from None
 
@@ -140,8 +141,7 @@ class Run:
     def _train_stage(self, number: int) -> float | None:
         task, settings, sampler = self.task, self.task.settings, self.task.sampler
         algorithm = task.algorithm(self.optimizer.values)
-        # After an error most windows fail anyway, and without the others the steps would break those unseen.
-        selective = settings.active and sampler.kind != "after-error"
+        selective = settings.active and sampler.kind != "after-error"  # Those mostly fail anyway.
         below = _NEARLY_FAILING * settings.temperature if selective else np.inf
         pools = [
             sampler.collect(
@@ -173,7 +173,10 @@ class Run:
             algorithm = algorithm.after_error
         plan, (columns, inside), upstream = sampler.plan(algorithm), sampler.targets(starts), np.zeros_like(llr)
         output = plan.run(llr, starts=starts, stages=stages).llr
-        loss, upstream[:, columns] = block_error_loss(output[:, columns], inside, task.settings.temperature)
+        # Where errors are rare, far more windows nearly fail than just fail, and they would draw training towards
+        # large LLRs. After an error it is the other way round, and a shift would draw it towards small ones.
+        shift = float(sampler.kind != "after-error")
+        loss, upstream[:, columns] = block_error_loss(output[:, columns], inside, task.settings.temperature, shift)
         trained = int(plan.parts.sweeps[0]["after_error"])  # The plain window, 0, unless the decoder is adaptive.
         by_table = plan_gradients(plan, llr, upstream, starts=starts, stages=stages, window=trained)._asdict()
         if task.penalty:

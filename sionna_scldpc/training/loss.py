@@ -8,18 +8,17 @@ _SOFT_MINIMUM = 0.25  # of the temperature
 
 
 def block_error_loss(
-    llr: NDArray[np.float32], counted: NDArray[np.bool_], temperature: float
+    llr: NDArray[np.float32], counted: NDArray[np.bool_], temperature: float, shift: float = 0.0
 ) -> tuple[float, NDArray[np.float32]]:
     """The mean loss of `[window, bit]` target LLRs of all-zero words, and its gradient.
 
     The paper's loss is 1 if the least correct LLR m is wrong and 0 otherwise, which has no gradient. This is
-    sigmoid(−m / temperature − 1) of a soft minimum m, and tends to the paper's as the temperature falls. Far more
-    windows nearly fail than just fail, and without the −1 they would draw training towards large LLRs.
+    sigmoid(−m / temperature − shift) of a soft minimum m, and tends to the paper's as the temperature falls.
     """
     softness = _SOFT_MINIMUM * temperature
     scaled = np.where(counted, llr / softness, -np.inf)
     worst = logsumexp(scaled, axis=1, keepdims=True)
-    loss = expit(worst * _SOFT_MINIMUM - 1)
+    loss = expit(worst * _SOFT_MINIMUM - shift)
     shares = np.exp(scaled - worst)
     shares[shares < 1e-6] = 0  # Denormal gradients would slow the backward pass.
     return float(loss.mean()), (loss * (1 - loss) / (temperature * len(llr)) * shares).astype(np.float32)

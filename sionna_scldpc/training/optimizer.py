@@ -56,9 +56,17 @@ class Adam:
         }
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "Adam":
-        tables = ({name: np.array(t, float) for name, t in data[key].items()} for key in ("values", "first", "second"))
-        return cls(next(tables), next(tables), next(tables), int(data["steps"]), float(data["usual_norm"]))
+    def from_dict(cls, data: dict[str, Any], values: dict[str, Table]) -> "Adam":
+        """The inverse of `to_dict`, for a run that started with `values`."""
+        adam = cls.start(values)
+        for key in ("values", "first", "second"):
+            for name, table in getattr(adam, key).items():
+                saved = np.array(data[key][name], float)
+                if saved.shape != table.shape or not np.isfinite(saved).all():
+                    raise ValueError(f"optimizer.{key}.{name} is not {table.shape} finite numbers")
+                table[...] = saved
+        adam.steps, adam.usual_norm = int(data["steps"]), float(data["usual_norm"])
+        return adam
 
 
 def _pooled(gradient: Table, smoothing: float) -> Table:

@@ -22,7 +22,7 @@ class TrainingSettings:
             error so far. None means "first" for a decoder that resets its messages, and otherwise "chain".
         active: Whether to collect only windows that fail or nearly fail.
         normalize: Whether validation divides each SNR's error rate by the untrained decoder's.
-        temperature: The loss is sigmoid(−m / temperature − 1), m being the least correct target LLR.
+        temperature: The width of the loss, a sigmoid of the least correct target LLR.
         smoothing: How many iterations and checks apart the values are that move together. Neighbours have similar
             gradients, and pooling them averages out noise. 0 is plain Adam.
         validation_errors: Each SNR's validation set grows until the untrained decoder makes this many errors in it.

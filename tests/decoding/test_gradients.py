@@ -10,7 +10,9 @@ from sionna_scldpc.decoding.gradients import gradients
 from tests.cases import NAMES, algorithms, noisy_frames, random_tables, small_code, window
 
 CASES = [("circulant", name) for name in NAMES if name not in ("reset-stop", "longer-than-chain", "reset-active")]
-CASES += [("permutation", name) for name in ("layered-sum-product", "by-edge", "adaptive", "turbo", "shift")]
+CASES += [
+    ("permutation", name) for name in ("flooding", "layered-sum-product", "by-edge", "adaptive", "turbo", "shift")
+]
 CASES += [("parallel", "turbo"), ("parallel", "by-edge"), ("two-checks", "neural"), ("permutation", "neural")]
 STEP = 1e-7
 
@@ -76,8 +78,9 @@ def test_an_erased_bit_has_the_gradient_of_a_nearly_erased_one(rule):
     assert not np.allclose(zero[:, 70], upstream[:, 70], atol=1e-2)
 
 
-def test_fine_fixed_point_has_the_gradient_of_floats():
-    code = small_code()
+@pytest.mark.parametrize("code", ["circulant", "permutation"])
+def test_fine_fixed_point_has_the_gradient_of_floats(code):
+    code = small_code(code)
     llr, upstream = problem(code)
     tables = sc.Tables(weights=np.full((3, 4), 0.75))
     exact = gradients(code, window(tables=tables), llr, upstream)

@@ -88,8 +88,10 @@ def test_the_loss_tends_to_the_block_error_rate_and_has_its_gradient():
     everything = np.ones(llr.shape, bool)
     assert block_error_loss(llr, everything, 1e-4)[0] == pytest.approx((llr.max(axis=1) > 0).mean())
     direction = np.random.default_rng(1).normal(size=llr.shape)
-    up, down = (block_error_loss(llr + step * direction, everything, 1.0)[0] for step in (1e-6, -1e-6))
-    assert (block_error_loss(llr, everything, 1.0)[1] * direction).sum() == pytest.approx((up - down) / 2e-6, rel=1e-3)
+    up, down = (block_error_loss(llr + step * direction, everything, 1.0, 1.0)[0] for step in (1e-6, -1e-6))
+    assert (block_error_loss(llr, everything, 1.0, 1.0)[1] * direction).sum() == pytest.approx(
+        (up - down) / 2e-6, rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("kind", ["first", "chain", "after-error"])
@@ -142,8 +144,10 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(tmp_path):
     assert path.read_text() == text
     assert train(history.algorithm, checkpoint=path) == history
     assert len(train(checkpoint=path, stages=5).stages) == 6
-    for key in ("stages", "optimizer"):
-        path.write_text(text.replace(f'"{key}"', '"gone"'))
+    short = json.loads(text)
+    del short["resume"]["optimizer"]["first"]["weights"][0]
+    for broken in (text.replace('"stages"', '"gone"'), text.replace('"optimizer"', '"gone"'), json.dumps(short)):
+        path.write_text(broken)
         with pytest.raises(ValueError, match="damaged checkpoint"):
             train(checkpoint=path)
 
