@@ -62,8 +62,8 @@ def nwd_adaptive():
     """The breakwater set starts by taking the decisions at their face value."""
     plain = nwd()
     start = sc.Adaptive(plain, plain.tables.replace(decision_weights=None))
-    options = SHORT | ALL_TABLES | {"train_decision_weights": True, "pool_size": 6000, "validation_errors": 6000}
-    options |= {"stages": 5, "steps": 150, "learning_rate": 0.01}
+    options = SHORT | ALL_TABLES | {"train_decision_weights": True, "pool_size": 4000, "validation_errors": 4000}
+    options |= {"stages": 3, "steps": 120, "learning_rate": 0.01}
     return trained("nwd-adaptive.json", start, [2.0], sc.train_breakwater, **options)
 
 

@@ -9,8 +9,8 @@ WD = sc.load_preset("wd")
 
 def with_breakwater_weights(preset, folder, full):
     """The paper's form: the second set differs in its weights alone."""
-    effort = {"stages": 5, "steps": 100, "pool_size": 4000} if full else {"stages": 1, "steps": 5, "pool_size": 50}
-    effort |= {"validation_errors": 4000 if full else 50, "max_windows": 10**7}
+    effort = {"stages": 3, "steps": 100, "pool_size": 3000} if full else {"stages": 1, "steps": 5, "pool_size": 50}
+    effort |= {"validation_errors": 3000 if full else 50, "max_windows": 10**7, "learning_rate": 0.015}
     options = {"checkpoint": folder / "training" / f"breakwater-{preset}.json", "progress": False}
     return sc.train_breakwater(sc.load_preset(preset), [2.0], code=reference_code(), **effort, **options).algorithm
 
@@ -42,7 +42,7 @@ def figure_15(folder, full):
     results = curves(folder, full)
     results.plot("propagation", path=folder / "nwd-15.png")
     for point in results:
-        print(f"  {point.label:<26}{point.value} dB  {point.propagation:.3f}  {point.transitions(1)[1]}")
+        print(f"  {point.label:<32}{point.value} dB  {point.propagation:.3f}  {point.transitions(1)[1]}")
 
 
 def figure_16(folder, full):

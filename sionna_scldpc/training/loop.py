@@ -169,8 +169,6 @@ class Run:
         task, sampler, order = self.task, self.task.sampler, np.argsort(batch.starts, kind="stable")
         llr, starts, stages = batch.llr[order], batch.starts[order], sampler.piece_stages
         algorithm = task.algorithm(self.optimizer.values)
-        if isinstance(algorithm, Adaptive) and stages == 1:
-            algorithm = algorithm.after_error
         plan, (columns, inside), upstream = sampler.plan(algorithm), sampler.targets(starts), np.zeros_like(llr)
         output = plan.run(llr, starts=starts, stages=stages).llr
         # Where errors are rare, far more windows nearly fail than just fail, and they would draw training towards

@@ -51,9 +51,11 @@ class Sampler:
     def piece_stages(self) -> int:
         """Stages in a piece. The earlier ones rebuild what the last inherits, and take their share of the gradient."""
         chain, only_decisions = self.code.chain, (self.window.messages, self.window.decided) == ("reset", "decision")
-        if self.kind == "first" or (only_decisions and self.kind == "after-error"):
+        if self.kind == "first":
             return 1
-        return max(1, min(chain.memory + 1 if only_decisions else self.window.size, chain.length // 2))
+        # A piece's first stage knows of no error, so breakwater tables need one more.
+        stages = chain.memory + 1 + (self.kind == "after-error") if only_decisions else self.window.size
+        return max(2 if self.kind == "after-error" else 1, min(stages, chain.length // 2))
 
     @property
     def position_bits(self) -> int:
