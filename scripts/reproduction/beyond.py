@@ -103,7 +103,7 @@ def training_speed(folder, full):
     """The time from scratch to a first-window gain of 0.10 dB. It trains anew each time; run it on an idle machine."""
     options = {"code": reference_code(), "train_offsets": True, "train_damping": True, "progress": False}
     sc.train(WD, [1.0], stages=1, steps=1, validation_errors=5, pool_size=5, **options)  # Start-up: load the kernels.
-    effort = {"stages": 4, "steps": 250, "batch_size": 128, "pool_size": 7000, "validation_errors": 600}
+    effort = {"stages": 4, "steps": 330, "batch_size": 128, "pool_size": 10_500, "validation_errors": 600}
     options |= {"learning_rate": 0.015, "max_windows": 10**7}
     began = time.perf_counter()
     trained = sc.train(WD, [1.8], **(effort if full else {"stages": 2}), **options).algorithm
