@@ -99,7 +99,9 @@ class _Transposed:
         lanes = min(_GRADIENT_VECTOR_BYTES // item, forward.lanes) if forward.circulant else forward.lanes
         layout = forward._replace(lanes=lanes, item=item)
         self.graph, self._mirrored = plan.graphs(layout)
-        self.table = rule_table(plan.code, plan.parts, *plan.table_shape, integers=False).astype(plan.real)
+        self.table = plan.table
+        if plan.spec.dtype != plan.spec.real:  # A fixed-point plan's own table holds integers.
+            self.table = rule_table(plan.code, plan.parts, *plan.table_shape, integers=False).astype(plan.real)
         self.spec = plan.spec._replace(
             rule=plan.spec.rule.removeprefix("integer "),
             dtype=plan.real.name,

@@ -90,7 +90,7 @@ class Plan:
             degrees=self.graph.degrees,
             column_degrees=self.graph.column_degrees,
             weight_axes=max(each.table("weights").ndim for each in windows),
-            offsets=self.parts.has_offsets,
+            offsets=any(each.rule.offset or each.tables.offsets is not None for each in windows),
             damped=any(each.tables.damping is not None for each in windows),
             summing=self.parts.whole_chain and window.schedule == "flooding" and not layout.circulant,
             holds=window.decided != "active",

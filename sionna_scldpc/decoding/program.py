@@ -34,10 +34,6 @@ class Outline(NamedTuple):
     whole_chain: bool = False
 
     @property
-    def has_offsets(self) -> bool:
-        return any(each.rule.offset or each.tables.offsets is not None for each in self.windows)
-
-    @property
     def in_lockstep(self) -> bool:
         """Whether every frame takes the same steps."""
         return len(self.windows) == 1 + bool(self.windows[0].warm_up) and self.windows[0].stop is None

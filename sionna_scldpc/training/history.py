@@ -83,9 +83,8 @@ def read_checkpoint(path: PathLike) -> tuple[History, dict[str, Any]]:
     try:
         stages = [Stage(**stage) for stage in data["stages"]]
         best = range(len(stages))[data["best_stage"]]
-        return History(
-            algorithm_from_dict(data["algorithm"], complete=True), list(data["ebno_db"]), stages, best
-        ), dict(data["resume"])
+        algorithm = algorithm_from_dict(data["algorithm"], complete=True)
+        return History(algorithm, list(data["ebno_db"]), stages, best), dict(data["resume"])
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise damaged(path, error) from None
 

@@ -53,9 +53,9 @@ class Sampler:
         chain, only_decisions = self.code.chain, (self.window.messages, self.window.decided) == ("reset", "decision")
         if self.kind == "first":
             return 1
-        # A piece's first stage knows of no error, so breakwater tables need one more.
-        stages = chain.memory + 1 + (self.kind == "after-error") if only_decisions else self.window.size
-        return max(2 if self.kind == "after-error" else 1, min(stages, chain.length // 2))
+        extra = int(self.kind == "after-error")  # A piece's first stage knows of no error, and uses the plain tables.
+        stages = chain.memory + 1 + extra if only_decisions else self.window.size
+        return max(1 + extra, min(stages, chain.length // 2))
 
     @property
     def position_bits(self) -> int:
