@@ -20,10 +20,10 @@ import sionna_scldpc as sc
 from reproduction._common import checkpoints
 from sionna_scldpc._files import file_kind
 from sionna_scldpc.kernels.link import FRAME
+from sionna_scldpc.results.rows import MAX_FAILURES
 from sionna_scldpc.simulation import campaign
 from sionna_scldpc.simulation.chunks import Chunk, run_chunk
 from sionna_scldpc.simulation.collector import Tally
-from sionna_scldpc.simulation.rows import MAX_FAILURES
 from sionna_scldpc.training import loop
 
 SECONDS = 0.12  # For each half of a point's sample, by the time that its row has on record.

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import sionna_scldpc as sc
 from sionna_scldpc._files import write_text
-from sionna_scldpc.simulation.columns import HEADER, format_row
-from sionna_scldpc.simulation.rows import joined
+from sionna_scldpc.results.columns import HEADER, format_row
+from sionna_scldpc.results.rows import joined
 
 # Training draws from other streams and the search for `best` from another seed, so no decoder has seen this noise.
 SEED = 0

@@ -6,7 +6,7 @@ import numpy as np
 
 import sionna_scldpc as sc
 from sionna_scldpc._files import write_text
-from sionna_scldpc.simulation.intervals import proportion
+from sionna_scldpc.runs.intervals import proportion
 
 K, SYMBOL_BITS, SUBCARRIERS = 7776, 6, 144 * 12
 N = SYMBOL_BITS * SUBCARRIERS

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from sionna_scldpc.analysis.limits import UNITS, Signalling, net_coding_gain
 
 if TYPE_CHECKING:
-    from sionna_scldpc.simulation.experiment import Experiment
-    from sionna_scldpc.simulation.results import Results
+    from sionna_scldpc.results.curves import Results
+    from sionna_scldpc.results.experiment import Experiment
 
 
 class CurveLimits(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import sionna_scldpc as sc
 from sionna_scldpc.plots._style import finish, new_figure, paper_style, series
-from sionna_scldpc.simulation.intervals import proportion
+from sionna_scldpc.runs.intervals import proportion
 
 _TRAINING_EBNO_DB = [1.4, 1.7, 2.0]
 _EBNO_DB = [1.8, 2.0, 2.2, 2.4]

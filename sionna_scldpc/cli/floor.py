@@ -35,8 +35,8 @@ def command(
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show only the final table.")] = False,
 ) -> None:
     """Estimate an error floor by importance sampling, for BPSK on AWGN. It does not cover the waterfall's bursts."""
-    from sionna_scldpc.simulation import load_results
-    from sionna_scldpc.simulation.floor import estimate_floor
+    from sionna_scldpc.floor import estimate_floor
+    from sionna_scldpc.results.curves import load_results
 
     points = parse_points("--ebno", ebno)
     if plot is not None:

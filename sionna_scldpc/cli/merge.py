@@ -11,6 +11,6 @@ def command(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A results file to make or add to.")] = None,
 ) -> None:
     """Add up results files, counting no frame twice, and print their table."""
-    from sionna_scldpc.simulation import load_results, merge_results
+    from sionna_scldpc.results.curves import load_results, merge_results
 
     typer.echo(load_results(*files) if output is None else merge_results(*files, output=output))

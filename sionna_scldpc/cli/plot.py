@@ -53,7 +53,7 @@ def command(
 
 def _plot_results(files: list[str], output: Path, options: dict[str, Any]) -> None:
     from sionna_scldpc.plots.tradeoff import plot_tradeoff
-    from sionna_scldpc.simulation import load_results
+    from sionna_scldpc.results.curves import load_results
 
     for kind, usable in _OTHER_PICTURES.items():
         if kind in options and (unused := options.keys() - {kind, "label", "title", "math", *usable}):

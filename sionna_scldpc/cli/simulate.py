@@ -69,7 +69,8 @@ def command(
 ) -> None:
     """Measure error rates of several algorithms on the same noise. Ctrl-C keeps what was counted."""
     from sionna_scldpc._arguments import one_of
-    from sionna_scldpc.simulation import required_ebno, simulate
+    from sionna_scldpc.simulation.run import simulate
+    from sionna_scldpc.simulation.search import required_ebno
 
     axes = {"ebno_db": ("--ebno", ebno), "esno_db": ("--esno", esno), "probability": ("--probability", probability)}
     points = {unit: parse_points(flag, texts) for unit, (flag, texts) in axes.items() if texts}
@@ -88,7 +89,7 @@ def command(
     arguments |= {"codewords": codewords, "detached": detached, "rate": rate, "seed": seed, "path": output}
     arguments |= {"max_frames": max_frames, "max_seconds": max_seconds, "threads": threads, "progress": not quiet}
     if one_of("--interleaver", interleaver, ("window", "link")) == "link":
-        from sionna_scldpc.designing.interleaving import link_interleaver
+        from sionna_scldpc.family.interleaving import link_interleaver
 
         arguments["interleaver"] = link_interleaver(resolved, num_bits_per_symbol or 1)
     with termination_as_interrupt(), ExitStack() as stack:

@@ -1,1 +1,1 @@
-"""The search for codes, and the family that it found."""
+"""The search for ensembles, liftings and their decoders."""

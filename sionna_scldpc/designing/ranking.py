@@ -5,7 +5,10 @@ from typing import Any
 
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.simulation import Estimate, Results, required_ebno, simulate
+from sionna_scldpc.results.curves import Results
+from sionna_scldpc.runs.intervals import Estimate
+from sionna_scldpc.simulation.run import simulate
+from sionna_scldpc.simulation.search import required_ebno
 
 _TRIAL_ERRORS = 16
 _TRIAL_GRID_DB = 1 / 16  # The points of `required_ebno` lie on it too, so that candidates meet the same noise.

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
-from sionna_scldpc.simulation import Estimate, Results
+from sionna_scldpc.results.curves import Results
+from sionna_scldpc.runs.intervals import Estimate
 
 
 @dataclass(frozen=True)

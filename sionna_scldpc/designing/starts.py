@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from sionna_scldpc.codes.ensemble import Ensemble
-from sionna_scldpc.designing.graphs import CORE, PUNCTURED, base_graph
+from sionna_scldpc.family.graphs import CORE, PUNCTURED, base_graph
 
 _RATE_TOLERANCE = 0.005
 _LIGHT_COUPLING = 0.25  # The share of the edges outside B0. A small window needs it low.

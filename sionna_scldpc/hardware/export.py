@@ -20,8 +20,8 @@ from sionna_scldpc.channels.points import MAX_DECIBELS, OperatingPoint
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.batch import decode
+from sionna_scldpc.links.builtin import BuiltInLink
 from sionna_scldpc.rules import FixedPointMinSum
-from sionna_scldpc.simulation.link import BuiltInLink
 
 FORMAT_VERSION = 1
 _MAX_VECTOR_BITS = 10**8  # In each file of test vectors.

@@ -12,9 +12,9 @@ from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.files import algorithm_from_dict
 from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.designing.defaults import default_algorithm
 from sionna_scldpc.engine import GRADIENT_LIMIT
 from sionna_scldpc.engine.inputs import check_pair
+from sionna_scldpc.family.defaults import default_algorithm
 from sionna_scldpc.layers.base import CodingLayer
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.core import DecoderCore, check_algorithm

@@ -15,8 +15,8 @@ from sionna_scldpc.codes._checks import frozen
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.files import code_from_dict, code_to_dict
 from sionna_scldpc.codes.rate_matching import fit_code, window_interleaver
-from sionna_scldpc.designing.family import link_code
-from sionna_scldpc.designing.interleaving import interleaver_delay, link_interleaver
+from sionna_scldpc.family.interleaving import interleaver_delay, link_interleaver
+from sionna_scldpc.family.link import link_code
 from sionna_scldpc.layers.base import CodingLayer
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.encoding_task import Encoding

@@ -8,7 +8,7 @@ import numpy as np
 
 from sionna_scldpc._arguments import integer
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.designing.family import harq_code
+from sionna_scldpc.family.link import harq_code
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.task import Array, Tensor
 

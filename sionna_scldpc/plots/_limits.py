@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from sionna_scldpc.analysis.gaps import CurveLimits, gaps
 from sionna_scldpc.analysis.limits import UNITS
 from sionna_scldpc.plots._style import series
-from sionna_scldpc.simulation.results import Results
+from sionna_scldpc.results.curves import Results
 
 _GREY = "0.25"
 

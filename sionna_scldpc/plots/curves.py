@@ -17,11 +17,11 @@ from sionna_scldpc._arguments import flag, instance_of, one_of, real
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.plots._limits import describe_gaps, draw_limits
 from sionna_scldpc.plots._style import Target, add_legend, finish, literal, panels, paper_style, series
-from sionna_scldpc.simulation.point import METRICS
-from sionna_scldpc.simulation.results import Results
+from sionna_scldpc.results.curves import Results
+from sionna_scldpc.results.point import METRICS
 
 if TYPE_CHECKING:
-    from sionna_scldpc.simulation.experiment import Experiment
+    from sionna_scldpc.results.experiment import Experiment
 
 FEW_CURVES = 4  # With more, the intervals are drawn faintly.
 _AXES = {"ebno_db": "$E_b/N_0$ (dB)", "esno_db": "$E_s/N_0$ (dB)"}

@@ -14,8 +14,8 @@ from sionna_scldpc._arguments import instance_of, integer, real
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.plots._style import Target, add_legend, finish, literal, panels, paper_style, series
 from sionna_scldpc.plots.curves import FEW_CURVES, axis_name, draw_intervals
-from sionna_scldpc.simulation.point import Point
-from sionna_scldpc.simulation.results import Results
+from sionna_scldpc.results.curves import Results
+from sionna_scldpc.results.point import Point
 
 _MAX_DEPTH = 10_000
 

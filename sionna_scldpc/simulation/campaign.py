@@ -8,18 +8,18 @@ from dataclasses import replace
 
 from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.kernels.link import FRAME
+from sionna_scldpc.results.curves import Results
+from sionna_scldpc.results.experiment import LINK, Experiment
+from sionna_scldpc.results.journal import Journal
+from sionna_scldpc.results.rows import MAX_FAILURES, REPEATED_NOISE, joined
+from sionna_scldpc.results.table import format_status
 from sionna_scldpc.simulation.chunks import Chunk, run_chunk
 from sionna_scldpc.simulation.collector import Collector, Tally
 from sionna_scldpc.simulation.executors import Executor
-from sionna_scldpc.simulation.experiment import LINK, Experiment
 from sionna_scldpc.simulation.functions import DecoderFunction
-from sionna_scldpc.simulation.journal import Journal
 from sionna_scldpc.simulation.limits import Limits
 from sionna_scldpc.simulation.plan import Setup
 from sionna_scldpc.simulation.progress import Display, deferred_interrupt, open_display
-from sionna_scldpc.simulation.results import Results
-from sionna_scldpc.simulation.rows import MAX_FAILURES, REPEATED_NOISE, joined
-from sionna_scldpc.simulation.table import format_status
 
 
 class Campaign:

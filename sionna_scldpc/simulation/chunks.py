@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.kernels.link import FRAME, POSITIONS, WORK, record_failures
-from sionna_scldpc.simulation.counts import WORK_NAMES, Counts
-from sionna_scldpc.simulation.link import Batch, FrameSource
+from sionna_scldpc.links.builtin import Batch, FrameSource
+from sionna_scldpc.results.counts import WORK_NAMES, Counts
 from sionna_scldpc.simulation.receiver import Receiver
 
 

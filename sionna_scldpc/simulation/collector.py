@@ -13,12 +13,12 @@ from typing import Any
 
 from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.kernels.link import FRAME
+from sionna_scldpc.results.experiment import Experiment
+from sionna_scldpc.results.journal import Journal
+from sionna_scldpc.results.rows import MAX_FAILURES, Row, joined
 from sionna_scldpc.simulation.chunks import Chunk, Outcome
 from sionna_scldpc.simulation.executors import Executor
-from sionna_scldpc.simulation.experiment import Experiment
-from sionna_scldpc.simulation.journal import Journal
 from sionna_scldpc.simulation.limits import Limits
-from sionna_scldpc.simulation.rows import MAX_FAILURES, Row, joined
 
 _POLL_SECONDS = 0.1
 _SAVE_SECONDS = 1.0, 60.0  # The first and the longest wait between two saves.

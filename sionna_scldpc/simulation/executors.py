@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
+from sionna_scldpc.links.builtin import LANES
 from sionna_scldpc.simulation.chunks import Chunk, Outcome, run_chunk
-from sionna_scldpc.simulation.link import LANES
 from sionna_scldpc.simulation.receiver import Receiver
 
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.result import Decoded
-from sionna_scldpc.simulation.arrays import USER_CODE, are_bits, as_llr, as_numbers, function_name
-from sionna_scldpc.simulation.counts import WORK_NAMES
-from sionna_scldpc.simulation.experiment import Parameters
+from sionna_scldpc.links.arrays import USER_CODE, are_bits, as_llr, as_numbers, function_name
+from sionna_scldpc.results.counts import WORK_NAMES
+from sionna_scldpc.results.experiment import Parameters
 from sionna_scldpc.simulation.identity import rehearsed_fingerprint
 
 

@@ -21,16 +21,16 @@ from sionna_scldpc.channels.points import OperatingPoint, given_points
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.kernels.threads import thread_count
+from sionna_scldpc.links.builtin import BuiltInLink, FrameSource, batch_frames, default_rate, window_size
+from sionna_scldpc.links.frames import CodedFrames
+from sionna_scldpc.links.user import UserLink
+from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.simulation.cluster import Cluster, check_client
 from sionna_scldpc.simulation.decoders import checked_decoder, labelled, require_symmetry
 from sionna_scldpc.simulation.executors import CallingThread, Executor, Threads
-from sionna_scldpc.simulation.experiment import Experiment
 from sionna_scldpc.simulation.functions import DecoderFunction
 from sionna_scldpc.simulation.limits import whole_count
-from sionna_scldpc.simulation.link import BuiltInLink, FrameSource, batch_frames, default_rate, window_size
-from sionna_scldpc.simulation.link_frames import CodedFrames
 from sionna_scldpc.simulation.receiver import Decoder, Receiver
-from sionna_scldpc.simulation.user_link import UserLink
 
 _USER_BATCH = 64
 _MAX_BATCH, _MAX_BATCH_BITS = 10**6, 2**30

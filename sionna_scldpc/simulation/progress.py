@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sionna_scldpc.simulation.results import Results
+from sionna_scldpc.results.curves import Results
 
 _REFRESH_SECONDS = 0.25
 _LOG_SECONDS = 60.0

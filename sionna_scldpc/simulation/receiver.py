@@ -11,9 +11,9 @@ from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.batch import decode, decode_window
 from sionna_scldpc.decoding.result import Decoded
-from sionna_scldpc.simulation.experiment import NO_HASH, Experiment, flat_parameters
+from sionna_scldpc.links.builtin import Batch, FrameSource
+from sionna_scldpc.results.experiment import NO_HASH, Experiment, flat_parameters
 from sionna_scldpc.simulation.functions import DecoderFunction, decisions
-from sionna_scldpc.simulation.link import Batch, FrameSource
 
 Decoder = Algorithm | DecoderFunction | None  # None takes the link's own decisions.
 

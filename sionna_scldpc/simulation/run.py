@@ -11,10 +11,10 @@ from sionna_scldpc._files import PathLike
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.channels import Channel
 from sionna_scldpc.codes.code import Code
+from sionna_scldpc.results.curves import Results
 from sionna_scldpc.simulation.campaign import open_campaign
 from sionna_scldpc.simulation.limits import checked_limits
 from sionna_scldpc.simulation.plan import Setup, SimulationOptions
-from sionna_scldpc.simulation.results import Results
 
 Function = Callable[..., Any]
 Decoders = Algorithm | Function | Mapping[str, Algorithm | Function]

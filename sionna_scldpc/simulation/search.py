@@ -18,15 +18,15 @@ from sionna_scldpc._arguments import one_of, real
 from sionna_scldpc._signatures import forwards_to
 from sionna_scldpc.channels.points import MAX_DECIBELS, rounded
 from sionna_scldpc.codes.code import Code
+from sionna_scldpc.results.crossing import crossing
+from sionna_scldpc.results.curves import Results, cost_at
+from sionna_scldpc.results.point import METRICS, Point
+from sionna_scldpc.results.table import format_requirements
+from sionna_scldpc.runs.intervals import Estimate, checked_confidence
 from sionna_scldpc.simulation.campaign import Campaign, open_campaign
-from sionna_scldpc.simulation.crossing import crossing
-from sionna_scldpc.simulation.intervals import Estimate, checked_confidence
 from sionna_scldpc.simulation.limits import Limits, count_limit, time_limit
 from sionna_scldpc.simulation.plan import Setup, SimulationOptions
-from sionna_scldpc.simulation.point import METRICS, Point
-from sionna_scldpc.simulation.results import Results, cost_at
 from sionna_scldpc.simulation.run import Decoders, Function
-from sionna_scldpc.simulation.table import format_requirements
 
 _FIRST_ERRORS = 16
 _FIRST_STEP, _LONGEST_STEP = 0.5, 8.0  # In dB.

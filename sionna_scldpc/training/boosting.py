@@ -20,9 +20,9 @@ from sionna_scldpc.algorithms.tables import TABLES
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.engine import Plan, plan_for
+from sionna_scldpc.floor import FloorPoint
+from sionna_scldpc.floor.samples import FloorSamples, floor_samples
 from sionna_scldpc.kernels.noise import stream_key
-from sionna_scldpc.simulation.floor import FloorPoint
-from sionna_scldpc.simulation.floor.samples import FloorSamples, floor_samples
 from sionna_scldpc.training.loss import block_error_loss
 from sionna_scldpc.training.optimizer import Adam
 

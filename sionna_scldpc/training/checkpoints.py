@@ -12,7 +12,7 @@ from sionna_scldpc._files import PathLike, read_json, write_json
 from sionna_scldpc.algorithms.files import algorithm_from_dict
 from sionna_scldpc.algorithms.sharing import Parameters, Trainable
 from sionna_scldpc.algorithms.tables import TABLES
-from sionna_scldpc.simulation.intervals import Estimate
+from sionna_scldpc.runs.intervals import Estimate
 from sionna_scldpc.training.history import History, TrainingStage
 from sionna_scldpc.training.optimizer import Adam
 from sionna_scldpc.training.validation import Comparison, Performance

@@ -20,7 +20,7 @@ from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.channels.base import Channel
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.simulation.link import default_rate
+from sionna_scldpc.links.builtin import default_rate
 from sionna_scldpc.training.checkpoints import read_checkpoint
 from sionna_scldpc.training.collecting import check_pool_memory
 from sionna_scldpc.training.effort import Effort, Meter

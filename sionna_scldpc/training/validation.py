@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sionna_scldpc.simulation.intervals import Estimate, proportion, ratio
+from sionna_scldpc.runs.intervals import Estimate, proportion, ratio
 from sionna_scldpc.training.samples import FrameCounts
 
 _CONFIDENCE = 0.95

@@ -10,7 +10,7 @@ import sionna_scldpc as sc
 from sionna_scldpc.channels import Rician
 from sionna_scldpc.cli import main
 from sionna_scldpc.cli._algorithms import resolve_algorithm, resolve_algorithms
-from sionna_scldpc.simulation import required_ebno
+from sionna_scldpc.simulation.search import required_ebno
 from tests.simulation.setting import CODE, GOOD, run
 
 SIMULATE = "simulate --code regular:3,6,z=16,length=12,seed=0 -a good=window:size=6,num_iter=10 "

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 import sionna_scldpc as sc
 from sionna_scldpc.channels import Rician
-from sionna_scldpc.simulation import link
+from sionna_scldpc.links import builtin as link
 from tests.examples.my_channel import Impulsive
 from tests.simulation.released import UNSENT
 from tests.simulation.setting import CODE, GOOD, ROOT, run

@@ -12,9 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sionna_scldpc as sc
-from sionna_scldpc.simulation import collector, executors, merge_results
-from sionna_scldpc.simulation.columns import HEADER
-from sionna_scldpc.simulation.sheet import parse_sheet
+from sionna_scldpc.results.columns import HEADER
+from sionna_scldpc.results.curves import merge_results
+from sionna_scldpc.results.sheet import parse_sheet
+from sionna_scldpc.simulation import collector, executors
 from tests.simulation.setting import CODE, GOOD, POOR, ROOT, run
 
 SAMPLE = ROOT / "tests" / "samples" / "results_v1.csv"

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sionna_scldpc.simulation import intervals
+from sionna_scldpc.results.crossing import crossing
+from sionna_scldpc.runs import intervals
+from sionna_scldpc.runs.intervals import bursty, proportion, ratio
 from sionna_scldpc.simulation.chunks import Chunk, run_chunk
-from sionna_scldpc.simulation.crossing import crossing
-from sionna_scldpc.simulation.intervals import bursty, proportion, ratio
 from sionna_scldpc.simulation.plan import Setup, SimulationOptions
 from tests.simulation.setting import CODE, GOOD, run
 

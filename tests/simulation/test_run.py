@@ -9,7 +9,8 @@ from scipy import stats
 
 import sionna_scldpc as sc
 from sionna_scldpc.bench import simulation as benchmark
-from sionna_scldpc.simulation import link, progress
+from sionna_scldpc.links import builtin as link
+from sionna_scldpc.simulation import progress
 from tests.simulation.setting import BOTH, CODE, GOOD, POOR, ROOT, run
 
 RAW = sc.BeliefPropagation(num_iter=0, rule=sc.MinSum())  # The channel's own decisions.

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import sionna_scldpc as sc
-from sionna_scldpc.simulation import required_ebno
+from sionna_scldpc.simulation.search import required_ebno
 from tests.simulation.setting import BOTH, CODE, GOOD, run
 
 RAW = sc.BeliefPropagation(num_iter=0, rule=sc.MinSum())

@@ -9,7 +9,7 @@ import pytest
 
 import sionna_scldpc as sc
 from sionna_scldpc.channels import BlockFading, Rician
-from sionna_scldpc.simulation.sheet import parse_sheet
+from sionna_scldpc.results.sheet import parse_sheet
 from tests.simulation.released import CORRECTED, UNCHANGED, UNSENT, run_released
 from tests.simulation.setting import CODE, GOOD, ROOT, run
 

@@ -10,7 +10,7 @@ import sionna_scldpc as sc
 from sionna_scldpc.channels.noise import Noise
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.kernels.noise import stream_key
-from sionna_scldpc.simulation.arrays import as_array
+from sionna_scldpc.links.arrays import as_array
 from tests.simulation.released import UNSENT
 from tests.simulation.setting import CODE, GOOD, run
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sionna_scldpc as sc
-from sionna_scldpc.simulation.floor.samples import floor_samples
+from sionna_scldpc.floor.samples import floor_samples
 from sionna_scldpc.training.boosting import boost
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* dB. the ")

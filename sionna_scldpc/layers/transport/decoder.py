@@ -9,7 +9,7 @@ from sionna.phy.fec.crc import CRCDecoder, CRCEncoder
 
 from sionna_scldpc._arguments import instance_of, integer, one_of
 from sionna_scldpc.algorithms.base import Algorithm
-from sionna_scldpc.designing.defaults import default_algorithm
+from sionna_scldpc.family.defaults import default_algorithm
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.decoder import SCLDPCDecoder
 from sionna_scldpc.layers.encoder import SCLDPCEncoder

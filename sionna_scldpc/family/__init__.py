@@ -1,0 +1,1 @@
+"""The shipped codes, their interleaver, and the decoder that suits a code."""

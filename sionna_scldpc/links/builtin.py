@@ -1,0 +1,136 @@
+"""The package's own link: codewords of a whole code, or of its detached first window, sent over a channel."""
+
+import threading
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sionna_scldpc.algorithms.adaptive import Adaptive
+from sionna_scldpc.algorithms.window import Window
+from sionna_scldpc.channels.points import OperatingPoint
+from sionna_scldpc.channels.transmitter import Transmitter
+from sionna_scldpc.codes.code import Code
+from sionna_scldpc.kernels.noise import fill_bits
+from sionna_scldpc.results.experiment import channel_hash, channel_parameters, code_parameters
+
+LANES = 16
+_BATCH_BITS = 2**18  # Enough to hide Python's share of a call, and few enough to stay in the cache.
+_scratch = threading.local()
+
+
+class Batch(NamedTuple):
+    """Frames as they were sent and received, each `[frames, columns]`."""
+
+    words: NDArray[np.uint8]
+    llr: NDArray[np.float32]
+
+
+class FrameSource(Protocol):
+    """Where the frames of a simulation come from."""
+
+    def send(self, point: OperatingPoint, seed: int, first: int, end: int) -> Batch:
+        """The next batch of the frames `first` to `end` − 1. It is valid until this thread asks again."""
+
+    def preview(self, point: OperatingPoint, seed: int, index: int) -> Batch:
+        """Batch 0 or 1 of the run's first point, without using it up."""
+
+    def describe(self) -> dict[str, Any]:
+        """Its fields of an `Experiment`."""
+
+
+def default_rate(code: Code, detached: bool) -> float:
+    """The rate that defines Eb/N0: the code's own, or for a detached window that of the uncoupled ensemble."""
+    if not detached:
+        return code.coderate
+    return (1 - code.chain.checks / code.chain.variables) * code.n / (code.n - len(code.punctured))
+
+
+def window_size(algorithm: Any, code: Code) -> int:
+    """The positions in the detached window of `algorithm`."""
+    if not isinstance(algorithm, Window | Adaptive):
+        raise ValueError(f"detached=True cannot run {type(algorithm).__name__}: pass a Window, or detached=False")
+    return min(algorithm.size, code.chain.length)
+
+
+def batch_frames(bits: int) -> int:
+    """How many frames of this many bits go to the kernels at once."""
+    return max(_BATCH_BITS // bits // LANES, 1) * LANES
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltInLink:
+    """An encoder and a transmitter. A frame depends on the point, the seed and its number, and on nothing else.
+
+    Attributes:
+        transmitter: The code, the modulation and the channel.
+        source: The code whose words are sent: the transmitter's, or the part of it that lies in the detached window.
+        detached: Whether only the first position is decoded and counted.
+        random: Whether codewords are random rather than all zero.
+        batch_size: The most frames of a batch.
+    """
+
+    transmitter: Transmitter
+    source: Code
+    detached: bool
+    random: bool
+    batch_size: int
+
+    @classmethod
+    def build(
+        cls, transmitter: Transmitter, window: int | None = None, random: bool = True, batch_size: int | None = None
+    ) -> "BuiltInLink":
+        """The link for the whole code, or for its first `window` positions."""
+        code = source = transmitter.code
+        if window is not None and window < code.chain.length:
+            rows = window * code.z * code.chain.checks
+            columns = window * code.z * code.chain.variables
+            punctured, known = (part[part < columns] for part in (code.punctured, code.known))
+            source = Code(code.pcm[:rows, :columns], z=code.z, punctured=punctured, known=known)
+        return cls(transmitter, source, window is not None, random, batch_size or batch_frames(source.n))
+
+    def send(self, point: OperatingPoint, seed: int, first: int, end: int) -> Batch:
+        shape = self.batch_size, self.source.n
+        # Fresh buffers for every batch would cost a page fault each 4 kB.
+        if not hasattr(_scratch, "batch") or _scratch.batch.llr.shape != shape:
+            _scratch.batch = Batch(np.zeros(shape, np.uint8), np.empty(shape, np.float32))
+        return self._fill(Batch(*(buffer[: end - first] for buffer in _scratch.batch)), point, seed, first)
+
+    def frames(self, point: OperatingPoint, seed: int, first: int, count: int) -> Batch:
+        """Any number of frames, in arrays of their own."""
+        shape = count, self.source.n
+        return self._fill(Batch(np.zeros(shape, np.uint8), np.empty(shape, np.float32)), point, seed, first)
+
+    def preview(self, point: OperatingPoint, seed: int, index: int) -> Batch:
+        return self.frames(point, seed, index * self.batch_size, self.batch_size)
+
+    def describe(self) -> dict[str, Any]:
+        transmitter = self.transmitter
+        code, channel = transmitter.code, transmitter.channel
+        counted_columns = code.n // code.chain.length if self.detached else code.n
+        return {
+            "code": code.fingerprint,
+            "channel": channel.name,
+            "channel_hash": channel_hash(channel),
+            "interleaver": transmitter.order_hash,
+            "bits_per_symbol": transmitter.symbol_bits,
+            "demapping": transmitter.demapping,
+            "scope": "window" if self.detached else "code",
+            "codewords": "random" if self.random else "zero",
+            "frame_sent_bits": int(np.searchsorted(code.sent_positions, counted_columns)),
+            "parameters": code_parameters(code, with_k=not self.detached) | channel_parameters(channel),
+        }
+
+    def _fill(self, zeros: Batch, point: OperatingPoint, seed: int, first: int) -> Batch:
+        transmitter, llr = self.transmitter, zeros.llr
+        frames = np.arange(first, first + len(llr))
+        key = partial(point.key, transmitter.channel.name, seed)
+        words = None
+        if self.random:
+            bits = np.empty((len(frames), self.source.k), np.uint8)
+            fill_bits(bits, key("bits"), frames)
+            words = np.ascontiguousarray(self.source.encode(bits, threads=1))
+        transmitter.send(llr, words, transmitter.level(point.unit, point.value, point.rate), key, frames)
+        return zeros if words is None else Batch(words, llr)

@@ -1,0 +1,1 @@
+"""Counts, points, curves and the results file."""

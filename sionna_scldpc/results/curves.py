@@ -1,0 +1,271 @@
+"""A set of curves, and the files that hold them."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
+
+import numpy as np
+
+from sionna_scldpc._arguments import one_of, real
+from sionna_scldpc._files import PathLike, write_text
+from sionna_scldpc.analysis.gaps import Gaps, gaps
+from sionna_scldpc.results.columns import COLUMNS, HEADER, format_row
+from sionna_scldpc.results.crossing import crossing, difference
+from sionna_scldpc.results.experiment import Experiment
+from sionna_scldpc.results.journal import locked
+from sionna_scldpc.results.point import Point
+from sionna_scldpc.results.rows import REPEATED_NOISE, Row, disjoint, joined
+from sionna_scldpc.results.sheet import Sheet, parse_sheet
+from sionna_scldpc.results.table import format_table
+from sionna_scldpc.runs.intervals import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sionna_scldpc.plots._style import Target
+
+
+class Cost(NamedTuple):
+    """What decoding takes: the latency in sent bits, and the work in edge updates an information bit."""
+
+    latency_bits: float
+    work: float
+
+
+class Results:
+    """Points, curve by curve. `results[0]` is a `Point`, `results["WD"]` one curve, and `print` gives a table.
+
+    Attributes:
+        interrupted: Whether Ctrl-C ended the run.
+    """
+
+    def __init__(self, rows: Iterable[Row] = (), *, interrupted: bool = False) -> None:
+        self.interrupted = interrupted
+        self._rows = list(rows)
+        curves: dict[tuple[str, Experiment], list[Row]] = defaultdict(list)
+        for row in self._rows:
+            curves[row.label, row.task.curve].append(row)
+        self._curves: dict[str, list[Row]] = dict(zip(_distinct_labels(list(curves)), curves.values(), strict=True))
+        self._points: list[Point] = []
+        for label, curve in self._curves.items():
+            points = defaultdict(list)
+            described = max((row.task for row in curve), key=lambda task: len(task.parameters))
+            for row in joined(curve):
+                points[row.task.value].append(replace(row, task=row.task.described_by(described)))
+            self._points += [Point.of(label, points[value]) for value in sorted(points)]
+
+    @property
+    def labels(self) -> list[str]:
+        """The names of the curves."""
+        return list(self._curves)
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __iter__(self) -> Iterator[Point]:
+        return iter(self._points)
+
+    def __contains__(self, item: object) -> bool:
+        return item in (self._curves if isinstance(item, str) else self._points)
+
+    @overload
+    def __getitem__(self, key: int) -> Point: ...
+    @overload
+    def __getitem__(self, key: str) -> Results: ...
+    def __getitem__(self, key: int | str) -> Point | Results:
+        return self.select(key) if isinstance(key, str) else self._points[key]
+
+    def __add__(self, other: Results) -> Results:
+        """The curves of both. A frame that both hold counts once."""
+        if not isinstance(other, Results):
+            return NotImplemented
+        return Results(self._rows + other._rows, interrupted=self.interrupted or other.interrupted)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Results) and set(self._points) == set(other._points)
+
+    def __repr__(self) -> str:
+        return format_table(self._points)
+
+    def select(self, *labels: str) -> Results:
+        """Only these curves, in this order."""
+        rows = (
+            replace(row, label=name) for name in labels for row in self._curves[one_of("label", name, self._curves)]
+        )
+        return Results(rows, interrupted=self.interrupted)
+
+    def point(self, label: str, value: float) -> Point:
+        """The point of a curve at this value."""
+        curve, value = self[label], real("value", value)
+        for point in curve:
+            if point.is_at(value):
+                return point
+        raise ValueError(f"value={value} is not a point of {label!r}: use one of {[point.value for point in curve]}")
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """One flat dict a point, as `pandas.DataFrame` takes them."""
+        return [point.to_dict() for point in self]
+
+    def crossing(self, label: str, target: float, *, metric: str = "fer", confidence: float = 0.95) -> Estimate:
+        """The value, such as Eb/N0, at which a curve meets the rate `target`. It interpolates, never extrapolates."""
+        curve, target = self[label], real("target", target, 0, 1, strict=True)
+        rates = [point.estimate(metric, confidence=confidence) for point in curve]
+        found = crossing([point.value for point in curve], rates, target)
+        if found is None:
+            seen = ", ".join(f"{rate.value:.2g}" for rate in rates)
+            raise ValueError(
+                f"target={target:g} is not between two points of {label!r} that have errors ({metric}: {seen}): "
+                "simulate more points or more frames"
+            )
+        return found
+
+    def cost(self, label: str, target: float, *, metric: str = "fer") -> Cost:
+        """The latency and the work of a curve where it meets the rate `target`; NaN where they are not known."""
+        return cost_at(self[label], self.crossing(label, target, metric=metric).value)
+
+    def gaps(self, label: str, target: float, *, metric: str = "fer") -> Gaps:
+        """A curve's distance to capacity and to the normal approximation at `target`, or its net coding gain."""
+        return gaps(self, label, target, metric=metric)
+
+    def gain(
+        self, label: str, baseline: str, target: float, *, metric: str = "fer", confidence: float = 0.95
+    ) -> Estimate:
+        """How many dB less than `baseline` the curve `label` needs to meet `target`; or how much more probability.
+
+        The interval takes the curves as independent, which is cautious when they shared their noise.
+        """
+        units = [self[name][0].unit for name in (label, baseline)]
+        if units[0] != units[1]:
+            raise ValueError(f"{label!r} is in {units[0]} and {baseline!r} in {units[1]}: simulate both in one unit")
+        new, old = (self.crossing(name, target, metric=metric, confidence=confidence) for name in (label, baseline))
+        return difference(new, old) if units[0] == "probability" else difference(old, new)
+
+    def save(self, path: PathLike) -> None:
+        """Add the counts to a results file, or make one. What the file already holds stays."""
+        _merge_into(path, self._rows)
+
+    def plot(
+        self,
+        metric: str | Iterable[str] | None = None,
+        *,
+        confidence: float = 0.95,
+        title: str | None = None,
+        limits: bool = False,
+        target: float | None = None,
+        bounds: bool = False,
+        math: bool = False,
+        ax: Target = None,
+        path: PathLike | None = None,
+    ) -> Figure:
+        """The curves with their intervals; see `plots.curves.plot_curves`. `path=` saves a PNG, PDF or SVG."""
+        from sionna_scldpc.plots.curves import plot_curves
+
+        return plot_curves(
+            self,
+            metric,
+            confidence=confidence,
+            title=title,
+            limits=limits,
+            target=target,
+            bounds=bounds,
+            math=math,
+            ax=ax,
+            path=path,
+        )
+
+    def plot_events(
+        self,
+        value: float | None = None,
+        *,
+        depth: int = 5,
+        title: str | None = None,
+        math: bool = False,
+        ax: Target = None,
+        path: PathLike | None = None,
+    ) -> Figure:
+        """Errors by position, burst lengths and q_i at one point; see `plots.events.plot_events`."""
+        from sionna_scldpc.plots.events import plot_events
+
+        return plot_events(self, value, depth=depth, title=title, math=math, ax=ax, path=path)
+
+
+def cost_at(curve: Iterable[Point], value: float) -> Cost:
+    """Interpolated linearly between the points of a curve."""
+    table = np.array([(point.value, point.latency_bits, point.work) for point in curve]).reshape(-1, 3)
+    if not len(table):
+        return Cost(math.nan, math.nan)
+    return Cost(*(float(np.interp(value, table[:, 0], column)) for column in table[:, 1:].T))
+
+
+def _distinct_labels(curves: list[tuple[str, Experiment]]) -> list[str]:
+    """Each curve's label, and where several share one, what tells them apart."""
+    labels = []
+    for label, task in curves:
+        rivals = [other for name, other in curves if name == label]
+        labels.append(label if len(rivals) == 1 else f"{label} ({_difference(task, rivals)})")
+    return labels
+
+
+def _difference(task: Experiment, rivals: list[Experiment]) -> str:
+    names = [field.name for field in fields(Experiment) if field.compare]
+    differing = [name for name in names if len({getattr(rival, name) for rival in rivals}) > 1]
+    differing = [name for name in differing if not name.startswith("frame_")] or differing
+    shown = {name: str(getattr(task, name))[: None if name == "channel" else 8] for name in differing}
+    channels = {(rival.channel, rival.channel_hash) for rival in rivals}
+    if "channel_hash" in shown and len({rival.channel_label for rival in rivals}) == len(channels):
+        del shown["channel_hash"]  # The channels' labels say it better.
+        shown["channel"] = task.channel_label
+    return ", ".join(f"{name} {text}".strip() for name, text in shown.items())
+
+
+def _read(path: PathLike) -> Sheet:
+    sheet = parse_sheet(Path(path).read_bytes(), path)
+    if sheet.torn:
+        warnings.warn(f"{path} ends in an unfinished line, which was left out", stacklevel=4)
+    return sheet
+
+
+def _read_all(paths: Iterable[PathLike]) -> list[Row]:
+    paths = list(paths)
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise TypeError(f"paths={paths!r} are not file names: pass one or more, each as its own argument")
+    rows = [row for path in paths for row in _read(path).rows]
+    starts = {(row.task, row.task.parameters.get("link_start"), row.seed) for row in rows}
+    if max(Counter((task, start) for task, start, _ in starts if start).values(), default=0) > 1:
+        warnings.warn(f"a link started with the same frames under two seeds{REPEATED_NOISE}", stacklevel=3)
+    return rows
+
+
+def _relabelled(rows: list[Row]) -> list[Row]:
+    """The rows, each curve under the label that it was given last."""
+    labels = {row.task.curve: row.label for row in rows}
+    return [replace(row, label=labels[row.task.curve]) for row in rows]
+
+
+def _merge_into(path: PathLike, rows: list[Row]) -> list[Row]:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{path!r} is not a file name: pass a string or a Path")
+    with locked(path):
+        present = _read(path) if os.path.exists(path) else Sheet([])
+        if extra := set(present.columns) - {*COLUMNS, ""}:
+            raise ValueError(f"{path} has a column {min(extra)!r} that would be lost: write to a new file")
+        rows = disjoint(_relabelled(present.rows + rows))
+        write_text(path, HEADER + "".join(map(format_row, rows)))
+    return rows
+
+
+def load_results(*paths: PathLike) -> Results:
+    """Read one or more results files. Different seeds add up, and no frame counts twice."""
+    return Results(_relabelled(_read_all(paths)))
+
+
+def merge_results(*paths: PathLike, output: PathLike) -> Results:
+    """Add the counts of results files to the file `output`, atomically, and return all that it then holds."""
+    return Results(_merge_into(output, _read_all(paths)))

@@ -1,0 +1,1 @@
+"""What every long job needs: workers, progress, checkpoints, text tables and intervals."""
