@@ -1,12 +1,25 @@
-"""Argument checks whose errors name the argument, the value and the way out."""
+"""Argument checks whose errors name the argument, the value and the way out; and warnings."""
 
 import math
 import numbers
 import operator
+import sys
+import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+
+# A warning passes over the frames of these packages.
+_NOT_THE_USER = {"sionna_scldpc", "contextlib", "functools", "keras", "sionna", "tensorflow", "torch"}
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's line that led here, however deep the caller lies."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:

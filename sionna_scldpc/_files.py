@@ -1,6 +1,5 @@
-"""Atomic writing, versioned JSON and the guard against overwriting, shared by every file format."""
+"""Reading text, atomic writing, versioned JSON and the guard against overwriting, shared by every file format."""
 
-import codecs
 import json
 import os
 import re
@@ -10,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import webencodings
+
 PathLike = str | os.PathLike[str]
 
 _KINDS = {
@@ -18,6 +19,7 @@ _KINDS = {
     "algorithm": "an algorithm",
     "checkpoint": "a training checkpoint",
     "floor": "floor estimates",
+    "design": "a design's search",
     "export": "a table of a fixed-point export",
     "picture": "a picture",
     "unknown": "data of an unknown kind",
@@ -32,6 +34,11 @@ _SIGNS = [
 ]
 _MATRIX_SUFFIXES = (".alist", ".qc", ".txt", ".csv")
 _HEAD_BYTES = 1 << 16
+
+
+def decode_text(data: bytes) -> str:
+    """UTF-8 or UTF-16 text, without its byte-order mark. A byte of another encoding becomes U+FFFD."""
+    return str(webencodings.decode(data, "utf-8")[0])
 
 
 def check_output(path: PathLike, *kinds: str, force: bool = False) -> None:
@@ -58,17 +65,15 @@ def file_kind(path: PathLike) -> str | None:
         return "unknown" if os.path.exists(path) else None
     with open(path, "rb") as file:
         head = file.read(_HEAD_BYTES)
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        head = head.decode("utf-16", "replace").encode()
-    head = head.removeprefix(codecs.BOM_UTF8)
-    if not head.strip():
+    text = decode_text(head).encode()
+    if not text.strip():
         return None
-    if header := re.match(rb'\s*\{.*?"format"\s*:\s*"sionna_scldpc\.(\w+)"', head, re.DOTALL):
+    if header := re.match(rb'\s*\{.*?"format"\s*:\s*"sionna_scldpc\.(\w+)"', text, re.DOTALL):
         return header[1].decode() if header[1].decode() in _KINDS else "unknown"
     for kind, sign in _SIGNS:
-        if re.search(sign, head, re.DOTALL):
+        if re.search(sign, head, re.DOTALL) or re.search(sign, text, re.DOTALL):
             return kind
-    return "code" if _is_matrix(Path(path), head) else "unknown"
+    return "code" if _is_matrix(Path(path), text) else "unknown"
 
 
 def _is_matrix(path: Path, head: bytes) -> bool:
@@ -118,7 +123,7 @@ def _dumps(value: Any, indent: str) -> str:
     if isinstance(value, dict) and value:
         items = (f"{inner}{json.dumps(key)}: {_dumps(item, inner)}" for key, item in value.items())
         return "{\n" + ",\n".join(items) + f"\n{indent}}}"
-    if isinstance(value, list) and value and isinstance(value[0], list | dict):
+    if isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple | dict):
         return "[\n" + ",\n".join(inner + _dumps(item, inner) for item in value) + f"\n{indent}]"
     return json.dumps(value, allow_nan=False)
 
