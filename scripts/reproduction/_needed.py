@@ -7,7 +7,7 @@ from scipy.special import log_ndtr, ndtri
 
 import sionna_scldpc as sc
 from reproduction._common import measure
-from sionna_scldpc.results.crossing import difference
+from sionna_scldpc.results.base import difference
 
 TARGET = 1e-2
 

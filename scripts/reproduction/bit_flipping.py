@@ -8,7 +8,7 @@ import scipy.stats
 
 import sionna_scldpc as sc
 from sionna_scldpc.plots._style import finish, new_figure, paper_style, series
-from sionna_scldpc.results.crossing import crossing, difference
+from sionna_scldpc.results.base import crossing, difference
 
 TABLE_EBNO_DB = [5.2, 5.4, 5.6, 5.8, 6.0, 6.2]
 TABLE = {"MBF-PMR": [132, 59, 29, 21, 17, 13], "SBF-PMR": [132, 57, 29, 22, 18, 15], "RBWD": [129, 48, 17, 11, 8, 7]}

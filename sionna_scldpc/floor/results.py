@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 from sionna_scldpc._arguments import one_of, real
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.floor.point import FloorPoint
-from sionna_scldpc.results.crossing import crossing
+from sionna_scldpc.results.base import crossing
 from sionna_scldpc.results.curves import Results
 from sionna_scldpc.results.table import aligned_table, describe
 from sionna_scldpc.runs.intervals import Estimate

@@ -3,10 +3,9 @@
 import threading
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sionna_scldpc.algorithms.adaptive import Adaptive
 from sionna_scldpc.algorithms.window import Window
@@ -14,18 +13,12 @@ from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.kernels.noise import fill_bits
+from sionna_scldpc.links.reader import Batch
 from sionna_scldpc.results.experiment import channel_hash, channel_parameters, code_parameters
 
 LANES = 16
 _BATCH_BITS = 2**18  # Enough to hide Python's share of a call, and few enough to stay in the cache.
 _scratch = threading.local()
-
-
-class Batch(NamedTuple):
-    """Frames as they were sent and received, each `[frames, columns]`."""
-
-    words: NDArray[np.uint8]
-    llr: NDArray[np.float32]
 
 
 class FrameSource(Protocol):

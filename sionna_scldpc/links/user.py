@@ -1,7 +1,6 @@
 """A user's link: a function of batch size and SNR that returns the sent bits, and LLRs or decided bits."""
 
 import hashlib
-import inspect
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -12,13 +11,10 @@ from numpy.typing import NDArray
 
 from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.links.arrays import USER_CODE, are_bits, as_llr, as_numbers, function_name
-from sionna_scldpc.links.builtin import Batch
-from sionna_scldpc.links.frames import CodedFrames
+from sionna_scldpc.links.identity import USER_CODE, call_link, function_name, takes_seed
+from sionna_scldpc.links.reader import Batch, LinkReader, as_llr, as_numbers, read_pair
 from sionna_scldpc.results.experiment import LINK, NO_HASH, Parameters, code_parameters
 from sionna_scldpc.simulation.identity import rehearsed_fingerprint
-
-_SEEDS = 2**31  # Every framework takes these.
 
 
 class UserLink:
@@ -37,7 +33,7 @@ class UserLink:
         self,
         function: Callable[..., Any],
         code: Code | None,
-        coded: CodedFrames | None,
+        coded: LinkReader | None,
         symbol_bits: int,
         batch_size: int,
     ) -> None:
@@ -46,9 +42,7 @@ class UserLink:
         self._coded = coded
         self._symbol_bits = symbol_bits
         self._batch_size = batch_size
-        names = _parameter_names(function)
-        self.seeded = "seed" in names
-        self._by_keyword = {"batch_size", "ebno_db"} <= names  # As `sim_ber` calls, and as a Keras model needs it.
+        self.seeded = takes_seed(function)
         self._shape: tuple[int, ...] | None = None  # Of the LLRs of a batch.
         self._fingerprint = self._start = ""
         self._origin: tuple[OperatingPoint, int] | None = None  # The point and the seed of the batches in hand.
@@ -79,12 +73,12 @@ class UserLink:
             self._origin, self._numbered, self._unused = (point, seed), {}, deque()
         if not self.seeded:
             while len(self._unused) <= index:
-                self._unused.append(self._draw(point.value, {}))
+                self._unused.append(self._draw(point.value, 0))
             return self._unused[index]
         if index not in self._numbered:
             key = point.key(LINK, seed, f"batch {index} of {self._batch_size}")
             latest = dict(list(self._numbered.items())[-1:])
-            self._numbered = latest | {index: self._draw(point.value, {"seed": key % _SEEDS})}
+            self._numbered = latest | {index: self._draw(point.value, key)}
         return self._numbered[index]
 
     def describe(self) -> dict[str, Any]:
@@ -97,7 +91,7 @@ class UserLink:
             "code": NO_HASH if code is None else code.fingerprint,
             "channel": LINK,
             "channel_hash": self._fingerprint,
-            "interleaver": "" if self._coded is None else self._coded.order_hash,
+            "interleaver": "" if self._coded is None else self._coded.order.fingerprint,
             "bits_per_symbol": self._symbol_bits,
             "scope": "code",
             "codewords": "random",
@@ -108,25 +102,16 @@ class UserLink:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_origin": None, "_numbered": {}, "_unused": deque()}
 
-    def _draw(self, snr_db: float, options: dict[str, int]) -> Batch:
-        if self._by_keyword:
-            result = self._function(batch_size=self._batch_size, ebno_db=snr_db, **options)
-        else:
-            result = self._function(self._batch_size, snr_db, **options)
-        if not isinstance(result, tuple | list) or len(result) != 2:
-            found = f"{len(result)} values" if isinstance(result, tuple | list) else f"a {type(result).__name__}"
-            raise ValueError(f"link returned {found}: return the pair (bits, llr) or (bits, decided bits)")
-        bits, received = (as_numbers(part, "link") for part in result)
-        if not are_bits(bits):
-            wrong = bits[(bits != 0) & (bits != 1)][0]
-            raise ValueError(f"link returned the bit {wrong:g}: return the sent bits first, as zeros and ones")
-        batch = self._plain(bits, received) if self._coded is None else self._coded.whole(bits, received)
+    def _draw(self, snr_db: float, key: int) -> Batch:
+        result = call_link(self._function, self._batch_size, snr_db, key)
+        batch = self._plain(*read_pair(result)) if self._coded is None else self._coded.read(result)
         self._shape = self._shape or batch.llr.shape
         if batch.llr.shape[1] != self._shape[1] or (self.seeded and batch.llr.shape != self._shape):
             raise ValueError(f"link returned {batch.llr.shape} bits after {self._shape}: return one shape every time")
         return batch
 
     def _plain(self, bits: NDArray[Any], received: NDArray[Any]) -> Batch:
+        received = as_numbers(received, "link")
         if bits.shape != received.shape:
             raise ValueError(
                 f"link returned the shapes {bits.shape} and {received.shape}: return a decision for each bit, "
@@ -140,15 +125,3 @@ class UserLink:
             )
         llr = np.array(as_llr(received), np.float32, order="C")
         return Batch(np.array(bits, np.uint8, order="C").reshape(-1, width), llr.reshape(-1, width))
-
-
-def _parameter_names(function: Any) -> set[str]:
-    """The names by which `function` takes arguments. A layer or a block takes those of its `call` or `forward`."""
-    for candidate in (getattr(function, "call", None), getattr(function, "forward", None), function):
-        try:
-            parameters = inspect.signature(candidate).parameters.values()  # type: ignore[arg-type]
-        except (TypeError, ValueError):
-            continue
-        if names := {each.name for each in parameters if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)}:
-            return names
-    return set()

@@ -6,25 +6,24 @@ import math
 import os
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from sionna_scldpc._arguments import one_of, real
+from sionna_scldpc._arguments import one_of
 from sionna_scldpc._files import PathLike, write_text
 from sionna_scldpc.analysis.gaps import Gaps, gaps
+from sionna_scldpc.results.base import Curves
 from sionna_scldpc.results.columns import COLUMNS, HEADER, format_row
-from sionna_scldpc.results.crossing import crossing, difference
 from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.results.journal import locked
 from sionna_scldpc.results.point import Point
 from sionna_scldpc.results.rows import REPEATED_NOISE, Row, disjoint, joined
 from sionna_scldpc.results.sheet import Sheet, parse_sheet
 from sionna_scldpc.results.table import format_table
-from sionna_scldpc.runs.intervals import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +38,7 @@ class Cost(NamedTuple):
     work: float
 
 
-class Results:
+class Results(Curves[Point]):
     """Points, curve by curve. `results[0]` is a `Point`, `results["WD"]` one curve, and `print` gives a table.
 
     Attributes:
@@ -47,13 +46,12 @@ class Results:
     """
 
     def __init__(self, rows: Iterable[Row] = (), *, interrupted: bool = False) -> None:
-        self.interrupted = interrupted
         self._rows = list(rows)
         curves: dict[tuple[str, Experiment], list[Row]] = defaultdict(list)
         for row in self._rows:
             curves[row.label, row.task.curve].append(row)
         self._curves: dict[str, list[Row]] = dict(zip(_distinct_labels(list(curves)), curves.values(), strict=True))
-        self._points: list[Point] = []
+        super().__init__([], interrupted)
         for label, curve in self._curves.items():
             points = defaultdict(list)
             described = max((row.task for row in curve), key=lambda task: len(task.parameters))
@@ -61,70 +59,21 @@ class Results:
                 points[row.task.value].append(replace(row, task=row.task.described_by(described)))
             self._points += [Point.of(label, points[value]) for value in sorted(points)]
 
-    @property
-    def labels(self) -> list[str]:
-        """The names of the curves."""
-        return list(self._curves)
-
-    def __len__(self) -> int:
-        return len(self._points)
-
-    def __iter__(self) -> Iterator[Point]:
-        return iter(self._points)
-
-    def __contains__(self, item: object) -> bool:
-        return item in (self._curves if isinstance(item, str) else self._points)
-
-    @overload
-    def __getitem__(self, key: int) -> Point: ...
-    @overload
-    def __getitem__(self, key: str) -> Results: ...
-    def __getitem__(self, key: int | str) -> Point | Results:
-        return self.select(key) if isinstance(key, str) else self._points[key]
-
     def __add__(self, other: Results) -> Results:
         """The curves of both. A frame that both hold counts once."""
         if not isinstance(other, Results):
             return NotImplemented
         return Results(self._rows + other._rows, interrupted=self.interrupted or other.interrupted)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Results) and set(self._points) == set(other._points)
-
     def __repr__(self) -> str:
         return format_table(self._points)
 
-    def select(self, *labels: str) -> Results:
+    def select(self, *labels: str) -> Self:
         """Only these curves, in this order."""
         rows = (
             replace(row, label=name) for name in labels for row in self._curves[one_of("label", name, self._curves)]
         )
-        return Results(rows, interrupted=self.interrupted)
-
-    def point(self, label: str, value: float) -> Point:
-        """The point of a curve at this value."""
-        curve, value = self[label], real("value", value)
-        for point in curve:
-            if point.is_at(value):
-                return point
-        raise ValueError(f"value={value} is not a point of {label!r}: use one of {[point.value for point in curve]}")
-
-    def to_records(self) -> list[dict[str, Any]]:
-        """One flat dict a point, as `pandas.DataFrame` takes them."""
-        return [point.to_dict() for point in self]
-
-    def crossing(self, label: str, target: float, *, metric: str = "fer", confidence: float = 0.95) -> Estimate:
-        """The value, such as Eb/N0, at which a curve meets the rate `target`. It interpolates, never extrapolates."""
-        curve, target = self[label], real("target", target, 0, 1, strict=True)
-        rates = [point.estimate(metric, confidence=confidence) for point in curve]
-        found = crossing([point.value for point in curve], rates, target)
-        if found is None:
-            seen = ", ".join(f"{rate.value:.2g}" for rate in rates)
-            raise ValueError(
-                f"target={target:g} is not between two points of {label!r} that have errors ({metric}: {seen}): "
-                "simulate more points or more frames"
-            )
-        return found
+        return type(self)(rows, interrupted=self.interrupted)
 
     def cost(self, label: str, target: float, *, metric: str = "fer") -> Cost:
         """The latency and the work of a curve where it meets the rate `target`; NaN where they are not known."""
@@ -133,19 +82,6 @@ class Results:
     def gaps(self, label: str, target: float, *, metric: str = "fer") -> Gaps:
         """A curve's distance to capacity and to the normal approximation at `target`, or its net coding gain."""
         return gaps(self, label, target, metric=metric)
-
-    def gain(
-        self, label: str, baseline: str, target: float, *, metric: str = "fer", confidence: float = 0.95
-    ) -> Estimate:
-        """How many dB less than `baseline` the curve `label` needs to meet `target`; or how much more probability.
-
-        The interval takes the curves as independent, which is cautious when they shared their noise.
-        """
-        units = [self[name][0].unit for name in (label, baseline)]
-        if units[0] != units[1]:
-            raise ValueError(f"{label!r} is in {units[0]} and {baseline!r} in {units[1]}: simulate both in one unit")
-        new, old = (self.crossing(name, target, metric=metric, confidence=confidence) for name in (label, baseline))
-        return difference(new, old) if units[0] == "probability" else difference(old, new)
 
     def save(self, path: PathLike) -> None:
         """Add the counts to a results file, or make one. What the file already holds stays."""

@@ -7,7 +7,7 @@ from sionna_scldpc._records import Record
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.links.arrays import function_name
+from sionna_scldpc.links.identity import function_name
 from sionna_scldpc.simulation.functions import is_decoder_layer
 
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.result import Decoded
-from sionna_scldpc.links.arrays import USER_CODE, are_bits, as_llr, as_numbers, function_name
+from sionna_scldpc.links.identity import USER_CODE, function_name
+from sionna_scldpc.links.reader import are_bits, as_llr, as_numbers
 from sionna_scldpc.results.counts import WORK_NAMES
 from sionna_scldpc.results.experiment import Parameters
 from sionna_scldpc.simulation.identity import rehearsed_fingerprint

@@ -23,7 +23,7 @@ import numpy as np
 from sionna_scldpc._behaviour import behaviour_digest
 from sionna_scldpc._records import Record
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.links.arrays import as_array
+from sionna_scldpc.links.reader import as_array
 
 Snapshot = str | dict[str, "Snapshot"]
 

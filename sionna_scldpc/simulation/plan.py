@@ -22,7 +22,7 @@ from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.kernels.threads import thread_count
 from sionna_scldpc.links.builtin import BuiltInLink, FrameSource, batch_frames, default_rate, window_size
-from sionna_scldpc.links.frames import CodedFrames
+from sionna_scldpc.links.reader import LinkReader
 from sionna_scldpc.links.user import UserLink
 from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.simulation.cluster import Cluster, check_client
@@ -156,7 +156,7 @@ class Setup:
         self._set_points(*given_points("link=", ("ebno_db", "esno_db"), 0, axes), code)
         self.user_batch = self._batch_size(code) or _USER_BATCH
         decodes = any(decoder is not None for _, decoder in curves.values())
-        coded = CodedFrames(order) if decodes and order is not None else None
+        coded = LinkReader(order) if decodes and order is not None else None
         if coded is None and interleaver is not None:
             raise ValueError("interleaver has no effect on a link without a code and a decoder for its LLRs: drop it")
         links = {}

@@ -18,7 +18,7 @@ from sionna_scldpc._arguments import one_of, real
 from sionna_scldpc._signatures import forwards_to
 from sionna_scldpc.channels.points import MAX_DECIBELS, rounded
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.results.crossing import crossing
+from sionna_scldpc.results.base import crossing
 from sionna_scldpc.results.curves import Results, cost_at
 from sionna_scldpc.results.point import METRICS, Point
 from sionna_scldpc.results.table import format_requirements

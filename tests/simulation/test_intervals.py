@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sionna_scldpc.results.crossing import crossing
+from sionna_scldpc.results.base import crossing
 from sionna_scldpc.runs import intervals
 from sionna_scldpc.runs.intervals import bursty, proportion, ratio
 from sionna_scldpc.simulation.chunks import Chunk, run_chunk
