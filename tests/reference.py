@@ -204,15 +204,15 @@ def update_layer(state, graph, window, front, position, check, iteration, in_pla
     return changed
 
 
-def stop_of(window):
+def stop_of(window, chain):
     if window["early_stop"] is True:
-        return {"type": "ParityStop", "positions": window["size"] // 2 + 1, "min_iter": 1}
+        return {"type": "ParityStop", "positions": max(window["size"] // 2, chain.memory) + 1, "min_iter": 1}
     return window["early_stop"] or {"type": None}
 
 
 def iterate(state, graph, window, front, keep=False):
     """One stage's iterations."""
-    chain, stop = graph.chain, stop_of(window)
+    chain, stop = graph.chain, stop_of(window, graph.chain)
     positions = range(front, min(front + window["size"], chain.length + chain.memory))
     if window["messages"] == "reset" and not keep:
         for position in positions:

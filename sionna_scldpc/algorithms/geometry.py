@@ -68,10 +68,13 @@ class Protograph:
         return matrix[:, chain.memory * chain.variables :]
 
 
+@lru_cache(maxsize=16)
 def has_parallel_edges(code: Code) -> bool:
     """Whether the z rows of some protograph check touch a column twice."""
-    checks = np.repeat(np.arange(code.m) // code.z, np.diff(code.pcm.indptr))
-    return len(np.unique(checks * code.n + code.pcm.indices)) < code.pcm.nnz
+    pcm, shape = code.pcm, (code.m // code.z, code.n)
+    blocks = csr_matrix((np.ones(pcm.nnz, bool), pcm.indices.copy(), pcm.indptr[:: code.z].copy()), shape)
+    blocks.sum_duplicates()
+    return bool(blocks.nnz < pcm.nnz)
 
 
 @lru_cache(maxsize=16)

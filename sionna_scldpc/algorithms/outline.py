@@ -147,6 +147,11 @@ class Outline:
         """Whether a position can be decided more than once."""
         return self.backward is not None or bool(self.forward.retries)
 
+    @property
+    def revisits(self) -> bool:
+        """Whether a position can be decided again after the window has left it."""
+        return self.backward is not None or any(retry.back for retry in self.forward.retries)
+
     @cached_property
     def in_lockstep(self) -> bool:
         """Whether every frame takes the same steps."""

@@ -54,7 +54,7 @@ def reach(code: Code, window: Window, target_size: int = 1, *, mirrored: bool = 
     positions = np.zeros(window.num_iter, np.int64)
     for iteration in reversed(range(window.num_iter)):
         if isinstance(stop, ParityStop) and stop.min_iter <= iteration + 1 < window.num_iter:
-            needed |= live & (position < (stop.positions or chain.memory + 1))
+            needed |= live & (position < window.tested_positions(chain.memory))
         positions[iteration] = position[needed].max() + 1
         saturated = (needed == live).all()
         for layer in reversed([slice(None)] if saturated else layers):

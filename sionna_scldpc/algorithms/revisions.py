@@ -15,8 +15,16 @@ if TYPE_CHECKING:
 
 
 def revision(code: Code, outline: Outline) -> int:
-    """1 where results of format version 1 are not those of this decoder, and else 0."""
+    """The last format version of results whose counts are not those of this decoder; 0 if all are."""
+    if _stop_matters(code, outline):
+        return 2
     return int(_mirror_matters(code, outline) or _order_matters(code, outline) or _genie_matters(outline))
+
+
+def _stop_matters(code: Code, outline: Outline) -> bool:
+    """Up to version 2, `early_stop=True` tested the front half of a window alone, even if the target reached beyond."""
+    memory = (code.ring or code.chain).memory
+    return any(each.early_stop is True and each.num_iter > 1 and each.size // 2 < memory for each in outline.windows)
 
 
 def _mirror_matters(code: Code, outline: Outline) -> bool:

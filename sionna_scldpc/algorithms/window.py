@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
@@ -33,7 +32,7 @@ class Window(Algorithm):
         rule: `MinSum(...)`, `SumProduct()` or any other `Rule`.
         schedule: "flooding" updates all checks at once; "layered" one protograph check after another, front first.
         early_stop: False, a `ParityStop` or a `SoftBerStop`. True stops once the checks of the front half of the
-            window hold: `ParityStop(positions=size // 2 + 1)`.
+            window hold, and all those of the target: `ParityStop(positions=max(size // 2, coupling width) + 1)`.
         messages: "keep" or "reset" the messages of undecided variables when the window shifts.
         decided: What decided variables send: their fixed "decision" LLR, their fixed last "extrinsic" messages, or
             messages that go on changing ("active"). Their decisions stand in any case.
@@ -107,10 +106,16 @@ class Window(Algorithm):
 
     @property
     def stop(self) -> ParityStop | SoftBerStop | None:
-        """`early_stop` as a rule, or None."""
+        """`early_stop` as a rule, or None. `tested_positions` says how far a `ParityStop` looks."""
         if isinstance(self.early_stop, bool):
-            return ParityStop(positions=self.size // 2 + 1) if self.early_stop else None
+            return ParityStop() if self.early_stop else None
         return self.early_stop
+
+    def tested_positions(self, memory: int) -> int:
+        """How many positions of checks must hold for a `ParityStop`, on a chain of this coupling width."""
+        if isinstance(self.early_stop, ParityStop):
+            return self.early_stop.positions or memory + 1
+        return max(self.size // 2, memory) + 1
 
     @property
     def warm_up_window(self) -> Window | None:
@@ -155,7 +160,7 @@ class Window(Algorithm):
                 raise ValueError(f"{name} has {setting}={theirs[setting]!r}: use the first window's {value!r}")
 
     def check_slides(self, code: Code) -> None:
-        """Raise unless the window can move along `code`. Warn if it would stop too soon."""
+        """Raise unless the window can move along `code`."""
         chain = code.chain
         if chain.is_block:
             raise ValueError(
@@ -166,13 +171,6 @@ class Window(Algorithm):
             raise ValueError(
                 f"window_size={self.size} is too small for coupling width {chain.memory}: "
                 f"use {chain.memory + 1} or more"
-            )
-        if self.early_stop is True and self.num_iter > 1 and self.size // 2 < chain.memory:
-            warnings.warn(
-                f"early_stop=True tests the checks of {self.size // 2 + 1} positions in a window of {self.size}, and "
-                f"the target has checks in {chain.memory + 1}, so stages can end with errors left: use "
-                f"early_stop=ParityStop(), which tests them all, or a size of {2 * chain.memory} or more",
-                stacklevel=1,
             )
 
     def check_tables(self, code: Code) -> None:

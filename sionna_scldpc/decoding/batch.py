@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +12,7 @@ from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.bit_flipping import BitFlipping
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.bit_flipping import flip_bits
-from sionna_scldpc.decoding.result import Decoded
+from sionna_scldpc.decoding.result import Decoded, checks_hold
 from sionna_scldpc.engine import plan_for
 from sionna_scldpc.engine.inputs import as_codewords, as_frames, as_state, check_pair, real_dtype, whole_frames
 
@@ -50,12 +52,13 @@ def decode(
     stateful = flag("return_state", return_state) or state is not None
     if isinstance(algorithm, BitFlipping) and not stateful:
         frames, leading = whole_frames(code, llr, real_dtype(precision))
-        return Decoded.of(flip_bits(code, algorithm, frames, threads), leading)
+        return Decoded.of(flip_bits(code, algorithm, frames, threads), leading, partial(checks_hold, code))
     plan = plan_for(code, algorithm, precision, stateful=stateful)
     frames, leading = whole_frames(code, llr, plan.real, or_sent=True)
     sent = as_codewords(codeword, (*leading, code.n)) if plan.outline.needs_codeword and codeword is not None else None
     messages = as_state(state, (*leading, plan.state_length), plan.real)
-    return Decoded.of(plan.run(frames, codeword=sent, state=messages, threads=threads), leading)
+    output = plan.run(frames, codeword=sent, state=messages, threads=threads)
+    return Decoded.of(output, leading, partial(checks_hold, code))
 
 
 def decode_window(
@@ -83,4 +86,4 @@ def decode_window(
     if len(known := code.known[code.known < length]):
         frames = frames.copy()
         frames[:, known] = -np.inf
-    return Decoded.of(plan.run(frames, stages=1, threads=threads), leading, position)
+    return Decoded.of(plan.run(frames, stages=1, threads=threads), leading, partial(checks_hold, code), position)

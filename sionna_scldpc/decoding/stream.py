@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from sionna_scldpc._arguments import flag
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.periodic import full_period, why_not_periodic
-from sionna_scldpc.decoding.result import Decoded
+from sionna_scldpc.decoding.result import Decoded, checks_hold
 from sionna_scldpc.engine import Stream
 from sionna_scldpc.engine.inputs import as_frames, check_pair, real_dtype, refuse_nan
 
@@ -24,7 +25,8 @@ class StreamDecoder:
 
     Args:
         code: The code to follow.
-        algorithm: A `Window`, an `Adaptive` decoder with the parity detector, or another that never turns back.
+        algorithm: A `Window`, an `Adaptive` decoder with the parity detector, a `WindowExtension`, or another
+            that never moves back. W is its largest window.
         terminated: If true, the stream ends with the code's last position. If false, it follows a periodic code for
             ever, as `StreamEncoder` does.
         precision: "single" or "double".
@@ -40,9 +42,10 @@ class StreamDecoder:
         check_pair(code, algorithm)
         algorithm.check(code)
         outline = algorithm.outline(code)
-        if outline.whole_chain or outline.turns_back:
+        if outline.whole_chain or outline.revisits:
             raise TypeError(
-                f"algorithm is a {type(algorithm).__name__}: pass Window(...) or Adaptive(...) for a stream"
+                f"algorithm is a {type(algorithm).__name__}, which needs positions that a stream has given out or not "
+                "yet received: pass Window(...), Adaptive(...) or WindowExtension(...)"
             )
         if outline.goes_round(code):
             raise ValueError(
@@ -59,7 +62,7 @@ class StreamDecoder:
             # The state is a ring of whole periods, so the window can jump back by one ring and see the same graph.
             ring = -(-(self._size + 2 * memory) // period) * period
             code = code.with_length(ring + self._size + 3 * memory)
-        self._real, self._length = real_dtype(precision), code.chain.length
+        self._code, self._real = code, real_dtype(precision)
         self._stream = Stream(code, outline, self._real, ring)
         self._ring, self._jump_at = ring, ring + 2 * memory
         self._bits = code.z * code.chain.variables
@@ -71,6 +74,7 @@ class StreamDecoder:
         self._batch: tuple[int, ...] | None = None
         self._stream.reset(0)
         self._position = self._arriving = self._front = 0  # The last two are places in the plan's chain.
+        self._recent: NDArray[np.uint8] | None = None  # The decisions of the last w positions.
         self._done = False
 
     @property
@@ -100,7 +104,7 @@ class StreamDecoder:
         if self._batch is None:
             self._batch = batch
             self._stream.reset(len(frames))
-        self._done = self._terminated and self._arriving + 1 == self._length
+        self._done = self._terminated and self._arriving + 1 == self._code.chain.length
         stop = self._arriving + 1 if self._done else max(self._arriving + 2 - self._size, 0)
         result = self._advance(frames, stop)
         self._position, self._arriving = self._position + 1, self._arriving + 1
@@ -116,5 +120,8 @@ class StreamDecoder:
 
     def _advance(self, frames: NDArray[Any], stop: int) -> Decoded:
         output = self._stream.advance(frames, self._arriving, self._front, stop)
+        test = partial(checks_hold, self._code, front=self._front, before=self._recent)
+        known = output.bits.copy() if self._recent is None else np.concatenate([self._recent, output.bits], axis=1)
+        self._recent = known[:, max(known.shape[1] - self._code.chain.memory * self._bits, 0) :]
         self._front = stop
-        return Decoded.of(output, self._batch or ())
+        return Decoded.of(output, self._batch or (), test)

@@ -113,7 +113,7 @@ class Listing:
             )
             record["first_iteration"] = sum(map(len, all_iterations))
             record["last_iteration"] = record["first_iteration"] + len(iterations) - 1
-            self._set_stop(record, window.stop)
+            self._set_stop(record, window)
             all_iterations.append(iterations)
             all_runs.append(runs)
         return step.Program(
@@ -126,12 +126,13 @@ class Listing:
             _edges_before(self.code),
         )
 
-    def _set_stop(self, record: Any, stop: ParityStop | SoftBerStop | None) -> None:
+    def _set_stop(self, record: Any, window: Window) -> None:
+        stop = window.stop
         if stop is None:
             record["stop"] = step.NO_STOP
         elif isinstance(stop, ParityStop):
             record["stop"], record["min_iter"] = step.PARITY_STOP, stop.min_iter
-            record["stop_positions"] = stop.positions or self.code.chain.memory + 1
+            record["stop_positions"] = window.tested_positions(self.code.chain.memory)
         elif isinstance(stop, SoftBerStop):
             record["stop"], record["target"], record["improvement"] = step.SOFT_BER_STOP, stop.target, stop.improvement
         else:

@@ -257,8 +257,7 @@ class Point:
             decoder = DecoderFunction(decoder, code)
             decoder.rehearse(self.label, lambda _: batch.llr)
         receiver = Receiver.of_code(link, decoder, code, detached)
-        parts = vars(receiver.decode(batch))
-        decoded = Decoded(**{name: None if part is None else part[0, ...] for name, part in parts.items()})  # type: ignore[arg-type]
+        decoded = receiver.decode(batch).frame(0)
         errors = np.flatnonzero((decoded.bits ^ batch.words[0, : len(decoded.bits)]) & receiver.masks[0])
         replay = Replay(batch.words[0], batch.llr[0], decoded, errors)
         [replay.error_class] = error_classes(code, np.isin(np.arange(code.n), errors)[None])

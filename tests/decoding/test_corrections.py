@@ -4,7 +4,6 @@ import signal
 import threading
 import time
 import tracemalloc
-import warnings
 
 import numpy as np
 import pytest
@@ -53,13 +52,13 @@ def test_results_that_did_not_change_keep_their_revision(reference_code):
     assert [algorithm.revision(reference_code) for algorithm in unchanged] == [0] * 4
 
 
-def test_a_default_stop_that_misses_checks_of_the_target_warns():
+def test_the_default_stop_tests_every_check_of_the_target():
     code = sc.Ensemble.regular(4, 8).lift(z=16, length=8, seed=0)
-    with pytest.warns(UserWarning, match=r"checks of 3 positions.*in 4.*ParityStop\(\).*size of 6"):
-        sc.decode(code, sc.Window(size=5), np.zeros(code.n))
-    with warnings.catch_warnings(action="error"):
-        for algorithm in (sc.Window(size=6), sc.Window(size=5, early_stop=sc.ParityStop())):
-            sc.decode(code, algorithm, np.zeros(code.n))
+    llr = noisy_frames(code, 20, sigma=0.7)[1]
+    stops = True, sc.ParityStop(positions=4), sc.ParityStop(positions=3)
+    default, target, half = (sc.decode(code, sc.Window(size=5, early_stop=stop), llr).iterations for stop in stops)
+    assert (default == target).all() and (default > half).any()
+    assert [sc.Window(size=size).revision(code) for size in (5, 6)] == [2, 0]
 
 
 @pytest.mark.parametrize(

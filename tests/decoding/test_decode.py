@@ -23,7 +23,7 @@ def test_a_frame_does_not_depend_on_its_batch_or_on_threads(code, name):
     for frame in (0, 17, 36):
         alone = sc.decode(code, algorithm, llr[frame])
         for field, value in vars(alone).items():
-            assert value is None or np.array_equal(getattr(together, field)[frame], value)
+            assert not isinstance(value, np.ndarray) or np.array_equal(getattr(together, field)[frame], value)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -53,7 +53,7 @@ def test_waves_and_the_layout_for_large_batches_change_nothing(reference_code, s
     assert fastest.wave > 1 and not fastest.layout.circulant and not plan._setup.wave
     together, alone = (sc.decode(reference_code, algorithm, frames, threads=1) for frames in (llr, llr[-3:]))
     for field, value in vars(alone).items():
-        assert value is None or np.array_equal(getattr(together, field)[-3:], value)
+        assert not isinstance(value, np.ndarray) or np.array_equal(getattr(together, field)[-3:], value)
 
 
 def test_threads_whose_states_would_crowd_the_cache_flood_frame_by_frame(reference_code, monkeypatch):
@@ -211,3 +211,14 @@ def test_avx2_gives_the_same_output_and_stays_vectorised(tmp_path):
     assert output.splitlines() == ["True False"] * 3
     for index, algorithm in enumerate(decoders):
         assert np.load(tmp_path / f"{index}.npy").tobytes() == sc.decode(code, algorithm, llr).llr.tobytes()
+
+
+@pytest.mark.parametrize("algorithm", [sc.BeliefPropagation(), sc.Window(size=5), sc.BitFlipping()], ids=repr)
+def test_converged_says_which_frames_are_codewords(algorithm):
+    code = small_code()
+    llr = np.stack([noisy_frames(code, 4, sigma=sigma)[1] for sigma in (0.3, 1.2)])
+    result = sc.decode(code, algorithm, llr)
+    np.testing.assert_array_equal(result.converged, ~(result.bits @ code.pcm.toarray().T % 2).any(axis=-1))
+    assert result.converged[0].all() and not result.converged[1].any()
+    assert sc.decode(code, algorithm, llr[0, 0]).converged.shape == ()
+    assert sc.decode(code, algorithm, llr[:0]).converged.shape == (0, 4)

@@ -17,7 +17,6 @@ from tests.cases import noisy_frames
 
 FAMILIES = int(os.environ.get("SCLDPC_FAMILIES", 5))
 MEMBERS = 20
-pytestmark = pytest.mark.filterwarnings("ignore:early_stop=True tests")
 
 
 def pick(rng, *options):

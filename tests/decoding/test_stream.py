@@ -39,6 +39,22 @@ def test_an_endless_stream_equals_a_long_chain(name):
     np.testing.assert_array_equal(output, sc.decode(long, algorithm, llr).llr[:, : output.shape[-1]])
 
 
+@pytest.mark.parametrize("terminated", [True, False])
+def test_a_window_that_grows_is_a_stream_and_says_which_positions_hold(terminated):
+    code, algorithm = small_code().with_length(40), sc.WindowExtension(sc.Window(size=4, num_iter=5), max_size=7)
+    llr = noisy_frames(code, 6, sigma=0.85)[1]
+    batch, results = (
+        sc.decode(code, algorithm, llr),
+        stream(sc.StreamDecoder(code, algorithm, terminated=terminated), llr, 40),
+    )
+    assert batch.latency.max() == 7
+    np.testing.assert_array_equal(joined(results), batch.llr[:, : 1600 if terminated else 34 * 40])
+    holds = ~(batch.bits @ code.pcm.toarray().T % 2).reshape(6, -1, 20).any(axis=-1)
+    assert holds[:, :33].any() and not holds[:, :33].all()
+    np.testing.assert_array_equal(np.transpose([result.converged for result in results[6:-1]]), holds[:, :33])
+    np.testing.assert_array_equal(results[-1].converged, holds[:, 33 : None if terminated else 34].all(axis=1))
+
+
 def test_doped_bits_are_known():
     code = small_code().doped([3])
     llr = noisy_frames(code, 1)[1][0]
@@ -79,7 +95,8 @@ def test_refused_input_leaves_the_stream_as_it_was():
 
 
 def test_what_cannot_stream():
-    with pytest.raises(TypeError, match="Window"):
-        sc.StreamDecoder(small_code(), sc.ForwardBackward(window()))
+    for algorithm in (sc.ForwardBackward(window()), sc.WindowShift(window())):
+        with pytest.raises(TypeError, match="Window"):
+            sc.StreamDecoder(small_code(), algorithm)
     with pytest.raises(ValueError, match="does not repeat"):
         sc.StreamDecoder(small_code("permutation"), window(), terminated=False)
