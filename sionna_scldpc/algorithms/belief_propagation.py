@@ -25,7 +25,7 @@ class BeliefPropagation(Algorithm):
         num_iter: Iterations, or with `early_stop` the most of them.
         rule: `SumProduct()`, `MinSum(...)` or any other `Rule`.
         schedule: "flooding" updates all checks at once; "layered" one protograph check (z rows) after another.
-        early_stop: Whether a frame stops once all its checks hold.
+        early_stop: Whether a frame stops once all its checks hold. `ParityStop(min_iter=...)` waits with that.
         llr_max: Input, messages and output are clipped to ± this, as in Sionna. None stands for 1e30.
         tables: Weights, offsets, damping and skipped updates, for each iteration and each protograph check of the code.
 
@@ -38,12 +38,15 @@ class BeliefPropagation(Algorithm):
     num_iter: int = 100
     rule: Rule = field(default_factory=SumProduct)
     schedule: str = "layered"
-    early_stop: bool = True
+    early_stop: bool | ParityStop = True
     llr_max: float | None = 20.0
     tables: Tables | None = None
 
     def __post_init__(self) -> None:
-        self._set(early_stop=flag("early_stop", self.early_stop))
+        if not isinstance(self.early_stop, ParityStop):
+            self._set(early_stop=flag("early_stop", self.early_stop))
+        elif self.early_stop.positions is not None:
+            raise ValueError(f"positions={self.early_stop.positions} has no meaning without a window: drop it")
         if isinstance(self.tables, Tables) and self.tables.decision_weights is not None:
             raise ValueError("decision_weights have no meaning where no window decides variables: drop them")
         for name, table in self.tables.present().items() if isinstance(self.tables, Tables) else ():
@@ -54,12 +57,13 @@ class BeliefPropagation(Algorithm):
         self._set(tables=None if checked.tables == Tables() else checked.tables)
 
     def _window(self, size: int) -> Window:
+        stop = ParityStop() if self.early_stop is True else self.early_stop
         return Window(
             size=size,
             num_iter=self.num_iter,
             rule=self.rule,
             schedule=self.schedule,
-            early_stop=self.early_stop and ParityStop(positions=size),
+            early_stop=stop and stop.replace(positions=size),
             decided="active",
             llr_max=self.llr_max,
             tables=Tables() if self.tables is None else self.tables,

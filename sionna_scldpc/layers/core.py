@@ -10,13 +10,12 @@ from sionna_scldpc.algorithms.stopping import MOST_ITERATIONS
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.layers.bridges import bridge
-from sionna_scldpc.layers.iterations import most_iterations, with_iterations
 from sionna_scldpc.layers.ops.check_update import CheckUpdate
 from sionna_scldpc.layers.ops.constants import ops_constants, ops_windows, outline_problem, window_pair
 from sionna_scldpc.layers.ops.program import DecodingProgram
 from sionna_scldpc.layers.parameters import TableVariables
 from sionna_scldpc.layers.ports import Ports
-from sionna_scldpc.layers.settings import DTYPES
+from sionna_scldpc.layers.settings import DTYPES, most_iterations, with_iterations
 from sionna_scldpc.layers.task import Array
 
 

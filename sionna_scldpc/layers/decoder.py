@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import keras
 
@@ -20,12 +20,10 @@ from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.core import DecoderCore, check_algorithm
 from sionna_scldpc.layers.decoding_task import Decoding
 from sionna_scldpc.layers.encoder import SCLDPCEncoder
-from sionna_scldpc.layers.hard_output import refusing_gradients
 from sionna_scldpc.layers.harq import Combiner
 from sionna_scldpc.layers.ops.check_update import CheckUpdate, load_check_update
 from sionna_scldpc.layers.parameters import TableVariables
 from sionna_scldpc.layers.ports import Ports
-from sionna_scldpc.layers.state import with_state
 from sionna_scldpc.layers.task import Array, Tensor
 
 
@@ -301,3 +299,33 @@ def code_of(encoder: SCLDPCEncoder) -> Code:
     if not isinstance(encoder, SCLDPCEncoder):
         raise TypeError(f"encoder is a {type(encoder).__name__}: pass an SCLDPCEncoder, such as SCLDPCEncoder(code)")
     return encoder.code
+
+
+def with_state(llr: Tensor, state: Tensor, length: int, dtype: str) -> Tensor:
+    """`[..., n]` LLRs followed by their `[..., length]` state. None stands for zeros, which are a fresh start."""
+    if state is None:
+        state = keras.ops.repeat(keras.ops.zeros_like(llr[..., :1]), length, axis=-1)
+    state = bridge.as_tensor(state, dtype)
+    shape, found = bridge.static_shape(llr), bridge.static_shape(state)
+    if shape is not None and found is not None:
+        wanted = (*shape[:-1], length)
+        sizes = zip(wanted, found, strict=False)
+        if len(found) != len(wanted) or any(None not in pair and pair[0] != pair[1] for pair in sizes):
+            raise ValueError(f"msg_v2c has shape {found}: pass the {wanted} state that this decoder returned")
+    return bridge.concatenate([llr, state])
+
+
+def refusing_gradients(bits: Tensor, sources: Sequence[Tensor]) -> Tensor:
+    """`bits`, which raise once a gradient for `sources` is taken through them. A metric may still read them."""
+
+    def backward(*arguments: Any, upstream: Tensor = None) -> NoReturn:
+        raise ValueError(
+            "the loss depends on a decoder's bits, which have no gradient: build the decoder with hard_out=False, "
+            "or put keras.ops.stop_gradient around bits that serve as labels"
+        )
+
+    @keras.ops.custom_gradient
+    def refusing(bits: Tensor, *sources: Tensor) -> tuple[Tensor, Any]:
+        return bits, backward
+
+    return refusing(bits, *(source[...] for source in sources))  # The index reads a TensorFlow variable.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterable
 from typing import Any, Self
@@ -18,12 +19,19 @@ from sionna_scldpc.algorithms.sharing import Trainable
 from sionna_scldpc.algorithms.tables import TABLES
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.layers.bridges import bridge
-from sionna_scldpc.layers.constraints import Clipped
 from sionna_scldpc.layers.core import check_algorithm, ops_problem
 from sionna_scldpc.layers.decoder import SCLDPCDecoder, code_of
 from sionna_scldpc.layers.encoder import SCLDPCEncoder
-from sionna_scldpc.layers.parameters import BREAKWATER, Sharing, TableVariables, tables_among
-from sionna_scldpc.layers.selection import checked_sharing, fitting_sharing, layout_of, variable_names
+from sionna_scldpc.layers.parameters import (
+    BREAKWATER,
+    Sharing,
+    TableVariables,
+    checked_sharing,
+    fitting_sharing,
+    layout_of,
+    tables_among,
+    variable_names,
+)
 from sionna_scldpc.layers.task import Tensor
 from sionna_scldpc.rules import MinSum
 
@@ -219,3 +227,17 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         if arguments.pop("train_offsets", False):  # Version 1.
             arguments["tables"] = ["weights", "offsets"]
         return cls(encoder, _start_from=(algorithm, layout), **arguments)
+
+
+@keras.saving.register_keras_serializable("sionna_scldpc")
+class Clipped(keras.constraints.Constraint):
+    """Clips each value to the range from `low` to `high`. None stands for no upper bound, since JSON has no ∞."""
+
+    def __init__(self, low: float, high: float | None) -> None:
+        self.low, self.high = low, math.inf if high is None else high
+
+    def __call__(self, values: Tensor) -> Tensor:
+        return keras.ops.clip(values, self.low, self.high)
+
+    def get_config(self) -> dict[str, Any]:
+        return {"low": self.low, "high": None if self.high == math.inf else self.high}

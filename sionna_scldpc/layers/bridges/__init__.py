@@ -10,6 +10,8 @@ static_shape(x), static_value(x)
     What is known while tracing, or None.
 untraced(function)
     A decorator for code that builds layers: it runs at once, also while a function is traced.
+constant(method)
+    The same for a method from constants to a constant, which `torch.compile` runs without breaking its graph.
 Constants(arrays)
     Arrays whose new values, given with `assign`, reach functions that were traced before. They are not weights.
 barrier(*tensors)

@@ -32,6 +32,7 @@ __all__ = [
     "as_tensor",
     "barrier",
     "concatenate",
+    "constant",
     "like",
     "run",
     "scan",
@@ -43,6 +44,7 @@ __all__ = [
     "with_gradient",
 ]
 
+constant = untraced
 # Both are internal calls. Without the first, `engine="auto"` uses the ops engine in every graph.
 _for_device: Any = getattr(tf.__internal__, "execute_fn_for_device", None)
 _xla_context = getattr(tf.__internal__, "get_enclosing_xla_context", lambda: None)

@@ -50,6 +50,8 @@ class DecodingProgram:
 
         output = ops.take(soft, ports.outputs.astype(np.int32), axis=0)
         output = ops.cast(output >= 0, self.dtype) if ports.hard_out else output
+        if ports.return_converged:
+            output = ops.concatenate([output, ports.ops_converged(totals)])
         invalid = ops.any(ops.isnan(given[:length]), axis=0)
         if self.stateful:
             output = ops.concatenate([output, arithmetic.to_state(planes)])

@@ -1,1 +1,0 @@
-"""Stand-ins for Sionna's `TBEncoder` and `TBDecoder`. Unlike the layers, they import Sionna."""
