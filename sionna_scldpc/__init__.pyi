@@ -50,8 +50,8 @@ from .decoding.result import Decoded as Decoded
 from .decoding.stream import StreamDecoder as StreamDecoder
 from .decoding.trace import Trace as Trace
 from .decoding.trace import trace as trace
-from .designing.search import Design as Design
-from .designing.search import design as design
+from .designing.design import Design as Design
+from .designing.design import design as design
 from .engine import Snapshot as Snapshot
 from .family.defaults import default_algorithm as default_algorithm
 from .family.interleaving import interleaver_delay as interleaver_delay

@@ -33,3 +33,11 @@ def lose_tasks(monkeypatch, count):
 
     monkeypatch.setattr(distributed.Future, "result", losing)
     return lost
+
+
+def close_a_worker(client):
+    """End the worker that holds the most data, which goes with it."""
+    held = client.has_what()
+    address = max(held, key=lambda each: len(held[each]))
+    [worker] = [each for each in client.cluster.workers.values() if each.address == address]
+    client.sync(worker.close)

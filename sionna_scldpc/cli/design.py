@@ -1,6 +1,5 @@
 """`scldpc design`: a search for a code and its decoder."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +8,7 @@ from typer import Option
 
 from sionna_scldpc._files import check_output
 from sionna_scldpc.cli._codes import resolve_code
-from sionna_scldpc.cli.simulate import _connect
+from sionna_scldpc.cli._running import long_run
 
 
 def _effort(text: str) -> Any:
@@ -44,7 +43,7 @@ def command(
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Search for a code and its decoder, for a rate, a latency and a budget of work. Run it again to resume."""
-    from sionna_scldpc.designing.search import design
+    from sionna_scldpc.designing.design import design
     from sionna_scldpc.rules import MinSum
 
     if output.suffix != ".json":
@@ -53,7 +52,7 @@ def command(
     check_output(output, "code", force=force)
     check_output(decoder, "algorithm", force=force)
     options: dict[str, Any] = {"windows": window} if window else {}
-    with ExitStack() as stack:
+    with long_run(scheduler) as client:
         found = design(
             rate,
             latency,
@@ -71,7 +70,7 @@ def command(
             seed=seed,
             checkpoint=checkpoint or output.with_suffix(".checkpoints"),
             threads=threads,
-            client=None if scheduler is None else stack.enter_context(_connect(scheduler)),
+            client=client,
             progress=not quiet,
             **options,
         )

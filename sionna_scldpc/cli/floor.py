@@ -1,7 +1,6 @@
 """`scldpc floor`: error rates below the reach of Monte Carlo."""
 
 import warnings
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ from typer import Option
 from sionna_scldpc.cli._algorithms import ALGORITHM_HELP, resolve_algorithms
 from sionna_scldpc.cli._codes import CodeOption, resolve_code
 from sionna_scldpc.cli._points import parse_points
-from sionna_scldpc.cli.simulate import INTERRUPTED, _connect, check_plot, termination_as_interrupt
+from sionna_scldpc.cli._running import INTERRUPTED, check_plot, long_run
 
 
 def command(
@@ -36,14 +35,15 @@ def command(
 ) -> None:
     """Estimate an error floor by importance sampling, for BPSK on AWGN. It does not cover the waterfall's bursts."""
     from sionna_scldpc.floor import estimate_floor
+    from sionna_scldpc.floor.results import DoubtfulEstimate
     from sionna_scldpc.results.curves import load_results
 
     points = parse_points("--ebno", ebno)
     if plot is not None:
         check_plot(plot, output, force)
     results = None if simulated is None else load_results(simulated)
-    with termination_as_interrupt(), ExitStack() as stack, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r".* at \S+ dB: ")  # The table has them.
+    with long_run(scheduler) as client, warnings.catch_warnings():
+        warnings.simplefilter("ignore", DoubtfulEstimate)  # The table has them.
         floor = estimate_floor(
             resolve_code(code),
             resolve_algorithms(algorithm),
@@ -57,7 +57,7 @@ def command(
             seed=seed,
             path=output,
             threads=threads,
-            client=None if scheduler is None else stack.enter_context(_connect(scheduler)),
+            client=client,
             progress=not quiet,
         )
     typer.echo(floor)

@@ -11,15 +11,14 @@ from numpy.typing import NDArray
 from sionna_scldpc._arguments import real
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes.code import Code
+from sionna_scldpc.floor.estimate import estimate_floor
 from sionna_scldpc.floor.events import Copies
 from sionna_scldpc.floor.mixture import Mixture, Reals
-from sionna_scldpc.floor.point import FloorPoint
-from sionna_scldpc.floor.run import estimate_floor
+from sionna_scldpc.floor.results import DoubtfulEstimate, FloorPoint
 from sionna_scldpc.floor.sampling import sample
-from sionna_scldpc.floor.shortening import shortened
-from sionna_scldpc.floor.trials import Setting, noise_deviation
-from sionna_scldpc.floor.workers import open_workers
+from sionna_scldpc.floor.trials import Setting, noise_deviation, shortened
 from sionna_scldpc.kernels.noise import stream_key
+from sionna_scldpc.runs.workers import open_workers
 
 _MOST_LLRS = 2**27
 _LEAST_SAMPLES = 100
@@ -48,14 +47,14 @@ def floor_samples(
     if not isinstance(point, FloorPoint):
         frames = max(_SEARCH_TASKS * Setting(code, algorithm, 1.0).task_frames, _SEARCH_FRAMES)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", r".* at \S+ dB: ")  # Only the events are needed, not their rate.
+            warnings.simplefilter("ignore", DoubtfulEstimate)  # Only the events are needed, not their rate.
             floor = estimate_floor(
                 code, algorithm, real("ebno_db", point), max_frames=frames, seed=seed, threads=threads, progress=False
             )
         if floor.interrupted:
             raise KeyboardInterrupt
         point = floor[0]
-    if (point.task.code, point.task.algorithm) != (code.fingerprint, algorithm.fingerprint):
+    if (point.experiment.code, point.experiment.algorithm) != (code.fingerprint, algorithm.fingerprint):
         raise ValueError(f"the point of {point.label!r} is of another code or algorithm: pass theirs, or an Eb/N0")
     if point.info_only:
         raise ValueError(f"the point of {point.label!r} has info_only=True: pass one that counts all bits, or an Eb/N0")
@@ -69,9 +68,8 @@ def floor_samples(
     )
     noise, weights = [], []
     with open_workers(threads, None) as workers:
-        for part, _ in workers.map(
-            sample, ((setting, key, mixture, point.light_weight, setting.task_frames) for key in keys)
-        ):
+        tasks = [(setting, key, mixture, point.light_weight, setting.task_frames) for key in keys]
+        for part in workers.map(sample, tasks):
             noise.append(part.failures.noise)
             weights += part.failures.weights.tolist()
             if len(weights) >= count:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from sionna_scldpc._arguments import instance_of, one_of
 from sionna_scldpc._files import PathLike
-from sionna_scldpc.floor import FloorResults, tally
+from sionna_scldpc.floor import FloorResults, sampling
 from sionna_scldpc.plots._style import Target, add_legend, finish, literal, panels, paper_style, series
 from sionna_scldpc.plots.curves import axis_name, plot_curves
 from sionna_scldpc.results.curves import Results
@@ -44,12 +44,12 @@ def plot_floor(
         path: Where to save the figure, as for `plot_curves`.
     """
     instance_of("floor", floor, FloorResults)
-    metric, simulated = one_of("metric", metric, tally.METRICS), Results() if simulated is None else simulated
+    metric, simulated = one_of("metric", metric, sampling.METRICS), Results() if simulated is None else simulated
     instance_of("simulated", simulated, Results)
     if not any(point.fer.value > 0 for point in floor):
         raise ValueError("floor holds no estimate: give estimate_floor more time, or a lower Eb/N0")
     shown = _simulated_metric(floor, metric, bool(simulated))
-    name = axis_name([point.task for point in (*floor, *simulated)])
+    name = axis_name([point.experiment for point in floor] + [point.task for point in simulated])
     labels = simulated.labels
     curves = {replace(point.task.curve, codewords="random"): labels.index(point.label) for point in simulated}
     with paper_style():
@@ -57,7 +57,7 @@ def plot_floor(
         axes.set(xlabel=name, ylabel=METRICS.get(shown, METRICS[metric]), yscale="log")
         doubts = []
         for label in floor.labels:
-            index = curves.get(replace(floor[label][0].task.curve, scope="code"), len(labels))
+            index = curves.get(replace(floor[label][0].experiment.curve, scope="code"), len(labels))
             labels += [label] * (index == len(labels))
             doubts.append(_draw(axes, floor[label], metric, confidence, series(index)))
         if simulated:

@@ -124,7 +124,6 @@ class _Cluster(Workers):
         super().__init__(_FETCHERS, interrupted)
         self.cancelled = None
         self._client = client
-        self._shared: list[_RemoteCall] = []
         self._asked = -float("inf")
 
     def slots(self) -> int:
@@ -135,15 +134,12 @@ class _Cluster(Workers):
 
     def share(self, value: Any) -> Any:
         # A task rather than scattered data, so that the scheduler can make it again when its worker dies.
-        self._shared.append(_RemoteCall(self._client, _same, (value,)))
-        return self._shared[-1]
+        return _RemoteCall(self._client, _shared, (value,))
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Task:
         return _RemoteTask(_RemoteCall(self._client, function, arguments), self._pool)
 
     def close(self) -> None:
-        for call in self._shared:
-            call.future.release()
         self._pool.shutdown(wait=False, cancel_futures=True)
 
 
@@ -154,6 +150,7 @@ class _RemoteCall:
         import cloudpickle  # It comes with Dask, and sends the classes and functions of a script or a notebook too.
 
         self._client = client
+        self._kind = f"scldpc_{getattr(function, '__name__', 'task').strip('_<>')}"  # Dask keeps times by kind.
         self._shared = {index: each for index, each in enumerate(arguments) if isinstance(each, _RemoteCall)}
         own = [None if index in self._shared else each for index, each in enumerate(arguments)]
         try:
@@ -171,7 +168,7 @@ class _RemoteCall:
                 call.send()
         shared = {index: call.future for index, call in self._shared.items()}
         self.future: Any = self._client.submit(
-            _run, __version__, self._packed, shared, key=f"scldpc-{uuid.uuid4().hex}"
+            _run, __version__, self._packed, shared, key=f"{self._kind}-{uuid.uuid4().hex}"
         )
 
 
@@ -216,7 +213,7 @@ def _run(version: str, packed: bytes, shared: dict[int, Any]) -> Any:
     return function(*(shared.get(index, each) for index, each in enumerate(arguments)))
 
 
-def _same(value: Any) -> Any:
+def _shared(value: Any) -> Any:
     return value
 
 

@@ -1,5 +1,7 @@
+import _thread
 import json
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +9,10 @@ import pytest
 
 import sionna_scldpc as sc
 from sionna_scldpc.cli import main
-from sionna_scldpc.designing.ranking import Ranking
+from sionna_scldpc.designing.design import Ranking
 from sionna_scldpc.designing.score import Evolver
-from sionna_scldpc.designing.walk import Walk
-from tests.clusters import NO_DASHBOARD
+from sionna_scldpc.designing.walks import Walk
+from tests.clusters import lose_tasks, threaded_client
 
 REGULAR = sc.Ensemble([np.ones((3, 6), int)])
 START = sc.Ensemble([[[2, 2, 1, 1, 1, 1], [2, 1, 2, 1, 1, 1], [1, 2, 2, 2, 2, 2]]])
@@ -70,7 +72,8 @@ def test_an_interrupted_search_resumes_to_the_same_result(tmp_path, monkeypatch,
     def interrupting(walk, components, round_, *rest):
         rounds.append(round_)
         if rounds == list(range(8)):
-            raise KeyboardInterrupt
+            _thread.interrupt_main()
+            time.sleep(0.3)
         return advance(walk, components, round_, *rest)
 
     monkeypatch.setattr(Walk, "advance", interrupting)
@@ -78,7 +81,7 @@ def test_an_interrupted_search_resumes_to_the_same_result(tmp_path, monkeypatch,
         sc.design(0.5, 600, checkpoint=tmp_path, **QUICK)
     assert sc.design(0.5, 600, checkpoint=tmp_path, threads=2, **QUICK).candidates == found.candidates
     assert rounds == [*range(8), *range(7, 20)]
-    with pytest.raises(ValueError, match="other arguments"):
+    with pytest.raises(ValueError, match="seed=0, and this one has seed=1"):
         sc.design(0.5, 600, checkpoint=tmp_path, seed=1, **QUICK)
 
 
@@ -86,15 +89,17 @@ def test_a_version_1_checkpoint_opens_and_a_damaged_one_is_named(tmp_path):
     shutil.copy(SAMPLE, tmp_path / "search.json")
     saved = json.loads(SAMPLE.read_text())
     assert sc.design(0.5, 600, checkpoint=tmp_path, **QUICK).ensemble.components.tolist() == saved["protographs"][0]
-    (tmp_path / "search.json").write_text(json.dumps(saved | {"protographs": [[1]]}))
-    with pytest.raises(ValueError, match=r"search\.json is damaged"):
-        sc.design(0.5, 600, checkpoint=tmp_path, **QUICK)
+    crowded = (100 * np.array(saved["protographs"])).tolist()
+    for damage in ({"protographs": [[1]]}, {"protographs": crowded}, {"protographs": []}, {"rounds": 21}):
+        (tmp_path / "search.json").write_text(json.dumps(saved | damage))
+        with pytest.raises(ValueError, match=r"search\.json is damaged"):
+            sc.design(0.5, 600, checkpoint=tmp_path, **QUICK)
 
 
-def test_dask_gives_the_same_result(found):
-    distributed = pytest.importorskip("distributed")
-    with distributed.Client(processes=False, n_workers=1, protocol="inproc://", **NO_DASHBOARD) as client:
-        assert sc.design(0.5, 600, client=client, **QUICK).candidates == found.candidates
+def test_a_cluster_that_loses_tasks_gives_the_same_result(found, monkeypatch):
+    with threaded_client() as client:
+        lost = lose_tasks(monkeypatch, 3)
+        assert sc.design(0.5, 600, client=client, **QUICK).candidates == found.candidates and len(lost) == 3
 
 
 @pytest.mark.parametrize(

@@ -9,15 +9,12 @@ from scipy.special import expit, logsumexp, ndtr
 from scipy.stats import norm
 
 import sionna_scldpc as sc
-from sionna_scldpc.floor import FloorPoint, FloorResults, estimate_floor, run
-from sionna_scldpc.floor.broad import BROAD_PARTS, BroadParts
+from sionna_scldpc.floor import FloorPoint, FloorResults, estimate_floor
+from sionna_scldpc.floor.discovery import graph_sets
 from sionna_scldpc.floor.events import Copies, Event
-from sionna_scldpc.floor.mixture import Mixture
-from sionna_scldpc.floor.sampling import sample
-from sionna_scldpc.floor.shortening import Cut, shortened
-from sionna_scldpc.floor.suspects import graph_sets
-from sionna_scldpc.floor.tally import METRICS, Sums, WeightTally
-from sionna_scldpc.floor.trials import Setting, Trials, noise_deviation
+from sionna_scldpc.floor.mixture import BROAD_PARTS, BroadParts, Mixture
+from sionna_scldpc.floor.sampling import METRICS, Sums, WeightTally, sample
+from sionna_scldpc.floor.trials import Cut, Setting, Trials, noise_deviation, shortened
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* dB. (the|no) ")
 
@@ -218,7 +215,7 @@ def test_results_are_indexed_like_those_of_simulate():
 
 
 def test_a_precise_point_ends_before_its_time(monkeypatch):
-    monkeypatch.setattr(run, "_LEAST_ROUNDS", 4)
+    monkeypatch.setattr("sionna_scldpc.floor.estimate._LEAST_ROUNDS", 4)
     point = estimate_floor(REPETITION, MIN_SUM, 10.0, max_seconds=1e6, progress=False)[0]
     assert point.fer.high < 1.05 * point.fer.value and not point.warnings
 

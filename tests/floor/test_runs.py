@@ -12,8 +12,9 @@ import typer
 
 import sionna_scldpc as sc
 from sionna_scldpc.cli import floor as cli
-from sionna_scldpc.floor import estimate_floor, load_floor, survey
-from tests.clusters import NO_DASHBOARD
+from sionna_scldpc.floor import estimate_floor, load_floor
+from sionna_scldpc.floor.estimate import Survey, _failed_frames, _stuck_sets
+from tests.clusters import close_a_worker, lose_tasks, threaded_client
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* dB. (the|no) ")
 
@@ -38,18 +39,40 @@ def test_threads_and_resuming_change_nothing(whole, tmp_path):
     assert run(path=path, seed=1, max_frames=1) != whole and len(load_floor(path)) == 2
 
 
-def test_a_cluster_gives_the_local_estimate(whole):
-    distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", **NO_DASHBOARD) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        assert run(client=client) == whole
+def test_a_cluster_that_loses_tasks_gives_the_local_estimate(whole, monkeypatch):
+    with threaded_client() as client:
+        lost = lose_tasks(monkeypatch, 3)
+        assert run(client=client) == whole and len(lost) == 3
+
+
+def test_an_estimate_survives_the_worker_that_holds_its_code(whole, monkeypatch):
+    run_round = Survey.run_round
+
+    def after_a_loss(survey):
+        if len(survey.point.rounds) == 1:
+            close_a_worker(client)
+        run_round(survey)
+
+    monkeypatch.setattr(Survey, "run_round", after_a_loss)
+    with threaded_client() as client:
+        assert run(client=client) == whole and len(client.nthreads()) == 1
+
+
+def test_failures_under_an_interleaver_add_events():
+    order = np.random.default_rng(0).permutation(CODE.n)
+    options = {"channel": "block-fading", "interleaver": order, "max_errors": 20, "progress": False}
+    simulated = sc.simulate(CODE, DECODER, 8.0, **options)
+    replayed = [simulated[0].replay(CODE, DECODER, frame, interleaver=order) for frame in simulated[0].failures]
+    sets = _stuck_sets(_failed_frames(simulated, CODE, order), CODE, DECODER)
+    assert [columns.tolist() for columns in sets] == [frame.errors.tolist() for frame in replayed] and len(sets) == 20
+    assert run(simulated=simulated, interleaver=order, max_frames=1) != run(max_frames=1)
+    with pytest.raises(ValueError, match="interleaver only serves"):
+        run(interleaver=order)
 
 
 def test_ctrl_c_keeps_the_rounds_so_far(tmp_path, monkeypatch):
-    run_round = survey.Survey.run_round
-    monkeypatch.setattr(survey.Survey, "run_round", lambda self: (run_round(self), signal.raise_signal(signal.SIGINT)))
+    run_round = Survey.run_round
+    monkeypatch.setattr(Survey, "run_round", lambda self: (run_round(self), signal.raise_signal(signal.SIGINT)))
     floor = run(ebno_db=[9, 10], max_frames=1e9, path=tmp_path / "floor.json")
     assert floor.interrupted and [len(point.rounds) for point in floor] == [1]
     assert load_floor(tmp_path / "floor.json") == floor

@@ -1,11 +1,15 @@
-"""One walk of the search: a start, a window, and the rounds of annealing that improve its protograph."""
+"""The walks of a search: where each starts, what it may change, and the rounds of annealing that improve it."""
 
+import itertools
 import math
 from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sionna_scldpc._arguments import integer
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.belief_propagation import BeliefPropagation
 from sionna_scldpc.algorithms.stopping import ParityStop
@@ -14,16 +18,63 @@ from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
 from sionna_scldpc.designing.annealing import Space, anneal
 from sionna_scldpc.designing.score import Counts, Evolver
+from sionna_scldpc.family.graphs import CORE, PUNCTURED, base_graph
 from sionna_scldpc.rules import Rule
+from sionna_scldpc.runs.checkpoints import CheckpointFormat, Count
+from sionna_scldpc.runs.progress import Display
+from sionna_scldpc.runs.workers import Workers
 
-ROUNDS = 20
+_RATE_TOLERANCE = 0.005
+_LIGHT_COUPLING = 0.25  # The share of the edges outside B0. A small window needs it low.
+
+_ROUNDS = 20
 _MOST_ITERATIONS = 100
 # A finite lifting needs about twice the iterations of an infinite one, and a window shares them among its stages.
 _SCORED_ITERATIONS = 50
 _LATE_WEIGHT = 3.0
-_TEMPERATURES_DB = np.geomspace(5e-3, 1e-4, ROUNDS)
+_TEMPERATURES_DB = np.geomspace(5e-3, 1e-4, _ROUNDS)
 _DB_AN_EDGE = 0.04  # For e times the edges. It drops those that are of no use.
 _PARALLEL_EDGES = 2  # Three circulants in one block close cycles of length 6.
+
+
+def plain_start(rate: float, sent: int) -> Ensemble:
+    """A repeat-accumulate protograph of at least `sent` variables, with about this rate."""
+    fractions = (Fraction(rate).limit_denominator(most) for most in itertools.count(2))
+    near = next(fraction for fraction in fractions if abs(fraction - rate) <= _RATE_TOLERANCE)
+    copies = max(-(-sent // near.denominator), -(-3 // (near.denominator - near.numerator)))
+    info, checks = copies * near.numerator, copies * (near.denominator - near.numerator)
+    base = np.zeros((checks, info + checks), np.int64)
+    degree = max(3, -(-checks // info))
+    np.add.at(base, (np.arange(degree * info) % checks, np.arange(degree * info) // degree), 1)
+    base[[0, checks // 2, checks - 1], info] = 1
+    for check in range(1, checks):
+        base[check - 1 : check + 1, info + check] = 1
+    return Ensemble([base])
+
+
+def family_start(rate: float) -> Ensemble | None:
+    """The shipped graph for long frames, which descends from 5G's base graph 1; None if no cut has about this rate."""
+    graph = base_graph("long")
+    checks = max(round(graph.info / rate) - graph.info + PUNCTURED, CORE)
+    if abs(graph.info / (graph.info + checks - PUNCTURED) - rate) > 2 * _RATE_TOLERANCE:
+        return None
+    base = np.hstack([graph.counts[:checks], np.eye(checks, dtype=np.int64)[:, CORE:]])
+    return Ensemble([base], punctured=range(PUNCTURED))
+
+
+def for_window(start: Ensemble, window: int, memory: int) -> Ensemble:
+    """`start` with its variables of degree 1 last: as a block for a window of 1, and otherwise coupled."""
+    degrees = start.components.sum(axis=(0, 1))
+    order = np.argsort(degrees == 1, kind="stable")
+    components = start.components[:, :, order]
+    punctured = np.flatnonzero(np.isin(order, start.punctured))
+    if window == 1:
+        return Ensemble(components.sum(axis=0, keepdims=True), punctured=punctured)
+    ordered = Ensemble(components, punctured=punctured)
+    if start.memory:
+        return ordered
+    shares = [1 - _LIGHT_COUPLING] + [_LIGHT_COUPLING / memory] * memory
+    return ordered.spread(memory, shares=shares, variables=np.flatnonzero(degrees[order] > 2))
 
 
 @dataclass(frozen=True)
@@ -60,7 +111,7 @@ class Walk:
     def advance(self, components: Counts, round_: int, steps: int, seed: int) -> Counts:
         """The protograph after one more round, which depends on nothing but the arguments."""
         # Early rounds count a part of an iteration, which smooths the score. Later ones count less and less of it.
-        sharpness = 32 ** (round_ / (ROUNDS - 1))
+        sharpness = 32 ** (round_ / (_ROUNDS - 1))
         near = self._threshold(components, sharpness, 0.0)
 
         def score(candidate: Counts, bound: float) -> float:
@@ -79,6 +130,13 @@ class Walk:
     def threshold_db(self, components: Counts) -> float:
         """The score as an Eb/N0."""
         return self._threshold(components, math.inf, 0.0) - self._rate_db(components)
+
+    def can_reach(self, components: Counts) -> bool:
+        """Whether a protograph from a file can be one of this walk's."""
+        space = self._space()
+        return components.shape == space.low.shape and bool(
+            ((space.low <= components) & (components <= space.high)).all()
+        )
 
     def lifted(self, components: Counts, rule: Rule, seed: int) -> tuple[Code, Algorithm]:
         """A code, and the decoder that keeps to the latency and the work."""
@@ -137,3 +195,42 @@ class Walk:
             return bool(connected and (found[:, core].sum(axis=(0, 1)) >= least).all())
 
         return Space(low, high, allows)
+
+
+@dataclass
+class _Search:
+    settings: dict[str, Any]
+    rounds: Count
+    protographs: list[list[list[list[Count]]]]
+
+
+_FORMAT = CheckpointFormat("design", 1, _Search, "delete it to search again")
+
+
+def run_walks(
+    walks: list[Walk], steps: int, seed: int, path: Path | None, workers: Workers, display: Display
+) -> list[Counts]:
+    """The protograph at the end of each walk. Each round is saved to `path`."""
+    settings = {"steps": steps, "seed": seed, "walks": [walk.settings for walk in walks]}
+    done = 0
+    protographs = [walk.start.components for walk in walks]
+    if path and (saved := _FORMAT.resume(path, settings=settings)):
+        with _FORMAT.checking(path):
+            done = integer("rounds", saved.rounds, 0, _ROUNDS)
+            protographs = [np.array(each, np.int64) for each in saved.protographs]
+            if len(protographs) != len(walks) or not all(map(Walk.can_reach, walks, protographs)):
+                raise ValueError("its protographs do not belong to its walks")
+    display.show("Searching", share=done / _ROUNDS)
+    for round_ in range(done, _ROUNDS):
+        tasks = [(*each, round_, math.ceil(steps / _ROUNDS), seed) for each in zip(walks, protographs, strict=True)]
+        protographs = list(workers.map(Walk.advance, tasks))
+        if workers.interrupted.is_set():
+            break
+        if path:
+            _FORMAT.write(path, _Search(settings, round_ + 1, [each.tolist() for each in protographs]))
+        best = min(map(Walk.threshold_db, walks, protographs))
+        status = f"Round {round_ + 1} of {_ROUNDS}: the best threshold is {best:.3f} dB"
+        display.show(status, share=(round_ + 1) / _ROUNDS, milestone=True)
+    if workers.interrupted.is_set():
+        raise KeyboardInterrupt
+    return protographs

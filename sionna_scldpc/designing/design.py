@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +12,80 @@ import numpy as np
 
 from sionna_scldpc._arguments import flag, instance_of, integer, one_of, real
 from sionna_scldpc._files import PathLike
+from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes._checks import whole_number
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
-from sionna_scldpc.designing.ranking import Ranking
-from sionna_scldpc.designing.result import Candidate, Design
-from sionna_scldpc.designing.rounds import open_executor, run_walks
-from sionna_scldpc.designing.starts import family_start, for_window, plain_start
-from sionna_scldpc.designing.walk import Walk
+from sionna_scldpc.designing.walks import Walk, family_start, for_window, plain_start, run_walks
+from sionna_scldpc.results.curves import Results
 from sionna_scldpc.rules import Rule, SumProduct
+from sionna_scldpc.runs.intervals import Estimate
+from sionna_scldpc.runs.progress import open_display
+from sionna_scldpc.runs.tables import text_table
+from sionna_scldpc.runs.workers import open_workers
+from sionna_scldpc.simulation.run import simulate
+from sionna_scldpc.simulation.search import required_ebno
 
 _SMALLEST_Z = 16
 _BLOCK_VARIABLES, _CHAIN_VARIABLES = 24, 8  # Of a plain start, where the latency has room for them.
 _RATE_TOLERANCE = 0.03  # Of a start that the user gives.
 _STRICTEST, _LAXEST = 1e-12, 1e-6  # Targets of the evolution.
+
+_TRIAL_ERRORS = 16
+_TRIAL_GRID_DB = 1 / 16  # The points of `required_ebno` lie on it too, so that candidates meet the same noise.
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One lifting of one walk's protograph.
+
+    Attributes:
+        label: The start, the window and the lifting.
+        threshold_db: The Eb/N0 of its cheap score.
+        ebno_db: The Eb/N0 at which it met the target in simulation. One that was clearly behind an earlier candidate
+            has only a lower bound, and NaN as its value.
+    """
+
+    label: str
+    ensemble: Ensemble
+    code: Code
+    algorithm: Algorithm
+    threshold_db: float
+    ebno_db: Estimate
+
+
+@dataclass(frozen=True)
+class Design:
+    """The candidates that `design` simulated, best first. `print` gives a table.
+
+    The winner's figure comes from the noise that chose it, so measure it again with another seed.
+
+    Attributes:
+        results: The points that were simulated, by the candidates' labels.
+    """
+
+    candidates: tuple[Candidate, ...]
+    results: Results
+
+    @property
+    def ensemble(self) -> Ensemble:
+        return self.candidates[0].ensemble
+
+    @property
+    def code(self) -> Code:
+        return self.candidates[0].code
+
+    @property
+    def algorithm(self) -> Algorithm:
+        return self.candidates[0].algorithm
+
+    def __repr__(self) -> str:
+        rows = []
+        for each in self.candidates:
+            needed = f"over {each.ebno_db.low:.3f}" if math.isnan(each.ebno_db.value) else f"{each.ebno_db:.3f}"
+            row = {"": each.label, "rate": f"{each.code.coderate:.4f}", "threshold": f"{each.threshold_db:.3f}"}
+            rows.append(row | {"simulated Eb/N0, dB": needed})
+        return text_table(rows)
 
 
 def design(
@@ -66,13 +127,14 @@ def design(
             are two: a repeat-accumulate protograph, and that of `link_code`, which descends from 5G's base graph 1.
         rule: Of the decoder; by default `SumProduct()`. The score is always that of sum-product.
         steps: Moves of each walk. 0 only compares liftings of the starts.
-        finalists: How many protographs are simulated. The best of each window comes first, since thresholds compare
+        finalists: The most protographs to simulate. The best of each window comes first, since thresholds compare
             poorly across windows.
         liftings: How many liftings of each.
         target, metric, precision: As for `required_ebno`. Only the bit error rates compare fairly across windows.
         seed: Chooses the moves, the liftings and the noise.
         checkpoint: A folder to save to and resume from.
-        threads, client, progress: As for `simulate`.
+        threads, client: As for `simulate`.
+        progress: By default a live display in a terminal or notebook. True also writes to a log, False shows nothing.
 
     >>> found = design(1 / 2, 600, windows=[1], steps=100, finalists=1, liftings=1, target=1e-2, precision=0.2)
     >>> found.code.num_sent <= 600, found.algorithm.num_iter
@@ -93,8 +155,8 @@ def design(
     if folder and folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"checkpoint={str(folder)!r} is a file: give a folder")
 
-    with open_executor(threads, client) as executor:
-        protographs = run_walks(walks, steps, seed, folder and folder / "search.json", executor, progress)
+    with open_workers(threads, client) as workers, open_display(progress) as display:
+        protographs = run_walks(walks, steps, seed, folder and folder / "search.json", workers, display)
     thresholds = list(map(Walk.threshold_db, walks, protographs))
     run = {"seed": seed, "threads": threads, "client": client, "progress": progress}
     ranking = Ranking(target, metric, precision, run | {"path": folder and folder / "results.csv"})
@@ -159,3 +221,39 @@ def _best_first(walks: list[Walk], thresholds: list[float], work: float | None) 
     windows = [walks[index].window for index in order]
     ranks = [windows[:place].count(window) for place, window in enumerate(windows)]
     return [order[place] for place in np.argsort(ranks, kind="stable")]
+
+
+class Ranking:
+    """Measures one candidate after another, and spends little on those that clearly lose.
+
+    `run` holds the arguments that `simulate` and `required_ebno` share.
+    """
+
+    def __init__(self, target: float, metric: str, precision: float, run: dict[str, Any]) -> None:
+        self._target, self._metric, self._precision, self._run = target, metric, precision, run
+        self._bar_db = math.inf  # A candidate that misses the target here has lost.
+        self._trial_bits = 0  # As many information bits as the leader had at its longest point.
+        self.results = Results()
+
+    def measure(self, label: str, code: Code, algorithm: Algorithm, threshold_db: float) -> Estimate:
+        """The Eb/N0 that a candidate needs; only a lower bound, with NaN as the value, if it has clearly lost."""
+        decoder = {label: algorithm}
+        if math.isfinite(self._bar_db):
+            frames = max(self._trial_bits // code.k, _TRIAL_ERRORS)
+            trial = simulate(code, decoder, self._bar_db, max_errors=_TRIAL_ERRORS, max_frames=frames, **self._run)
+            if trial.interrupted:
+                raise KeyboardInterrupt
+            if trial[0].estimate(self._metric).low > self._target:
+                self.results += trial
+                return Estimate(math.nan, self._bar_db, math.inf)
+        goal: dict[str, Any] = {"metric": self._metric, "precision": self._precision}
+        goal["start"] = math.floor(2 * threshold_db) / 2
+        found = required_ebno(code, decoder, self._target, **goal, **self._run)
+        if found.results.interrupted:
+            raise KeyboardInterrupt
+        self.results += found.results
+        bar_db = found[label].high + self._precision
+        if bar_db < self._bar_db - _TRIAL_GRID_DB:
+            self._bar_db = math.ceil(bar_db / _TRIAL_GRID_DB) * _TRIAL_GRID_DB
+            self._trial_bits = code.k * max(point.frames for point in found.results)
+        return found[label]
