@@ -108,7 +108,7 @@ class WindowStage:
     def _goes_on(self, stop: ParityStop | None, iteration: Tensor, totals: Tensor) -> Tensor:
         if stop is None:
             return ops.ones_like(totals[0])
-        failing = self.unsatisfied(totals, stop.positions or self.chain.memory + 1)
+        failing = self.unsatisfied(totals, stop.positions or 0)
         return ops.where(iteration + 1 < stop.min_iter, 1.0, failing)
 
     def _flooding(self, shared: Tensors, totals: Tensor, row: Tensors, running: Tensor | None) -> Tensors:

@@ -42,8 +42,9 @@ class WindowPair:
 
     @property
     def stops(self) -> list[ParityStop | None]:
-        stops: list[Any] = [window.stop for window in self.members]
-        return stops
+        """With their positions filled in."""
+        stops: list[Any] = [(each.stop, each.tested_positions(self.chain.memory)) for each in self.members]
+        return [stop and stop.replace(positions=positions) for stop, positions in stops]
 
     @property
     def resets(self) -> list[int]:
