@@ -1,8 +1,12 @@
 """Frozen records: conversion to and from plain data, and equality by content.
 
 A class registers itself when it is defined. Reading data looks its type up among those, and never imports anything.
+
+A record that is all the package's own is *steady*: its fields say everything, for good. A user's code may read a
+setting from anywhere, so such a record is asked what it does each time, and a cache holds only a steady copy of it.
 """
 
+import copy
 import dataclasses
 import hashlib
 import json
@@ -12,7 +16,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from sionna_scldpc._arguments import one_of
-from sionna_scldpc._behaviour import behaviour_digest
 
 _TYPES: dict[str, type["Record"]] = {}
 
@@ -37,7 +40,7 @@ class Record:
         cls.__eq__ = vars(cls).get("__eq__", Record.__eq__)  # type: ignore[method-assign]
         cls.__hash__ = vars(cls).get("__hash__") or Record.__hash__  # type: ignore[method-assign]
         # The package's classes keep their names. A user's class takes the place of an older one, as in a notebook.
-        if is_shipped(cls) or not is_shipped(_TYPES.get(cls.type_name, cls)):
+        if not (cls.__name__.startswith("_") if is_shipped(cls) else is_shipped(_TYPES.get(cls.type_name, cls))):
             _TYPES[cls.type_name] = cls
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
@@ -55,22 +58,86 @@ class Record:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
-        return dataclasses.replace(self, **changes)
+        if not self._has_own_init:
+            return dataclasses.replace(self, **changes)
+        changed = self._copy()  # Its constructor does not take its fields.
+        for name, value in changes.items():
+            changed._set(**{one_of("a field", name, [field.name for field in dataclasses.fields(self)]): value})
+        if hasattr(changed, "__post_init__"):
+            changed.__post_init__()
+        return changed
 
     def parts(self) -> dict[str, "Record"]:
         """The fields that are records themselves."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, Record)}
 
-    @cached_property
-    def fingerprint(self) -> str:
-        """A hash of the content, the same on every machine. It covers the code of any class of the user's in it."""
-        content = json.dumps(self.to_dict(), sort_keys=True) + self._foreign_code()
-        return hashlib.sha256(content.encode()).hexdigest()[:16]
+    def check_saveable(self) -> None:
+        """Raise unless the fields, which are all that a file holds, make this record again."""
+        for part in self.parts().values():
+            part.check_saveable()
+        try:
+            whole = not self._has_own_init or record_from_dict(self.to_dict()) == self
+        except TypeError:
+            whole = False
+        if not whole:
+            raise TypeError(
+                f"{type(self).__name__} has its own __init__, whose settings a file would lose: "
+                "make them the fields of a @dataclass(frozen=True)"
+            )
 
-    def _foreign_code(self) -> str:
-        own = "" if is_shipped(type(self)) else behaviour_digest(type(self))
-        return own + "".join(part._foreign_code() for part in self.parts().values())
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the fields, and of what any class of the user's in it does just now."""
+        return self._steady_fingerprint if self._is_steady else self._hash()
+
+    @cached_property
+    def _steady_fingerprint(self) -> str:
+        return self._hash()
+
+    def _hash(self) -> str:
+        # A field of a kind that no file holds counts by what the class does with it.
+        fields = json.dumps(self.to_dict(), sort_keys=True, default=lambda value: type(value).__name__)
+        return hashlib.sha256((fields + self._behaviours()).encode()).hexdigest()[:16]
+
+    def _behaviours(self) -> str:
+        own = ""
+        if not is_shipped(type(self)):
+            own = self._pinned_behaviour if self._is_steady else self._behaviour()
+        return own + "".join(part._behaviours() for part in self.parts().values())
+
+    @cached_property
+    def _pinned_behaviour(self) -> str:
+        return self._behaviour()
+
+    def _behaviour(self) -> str:
+        """What an instance of a user's subclass does, as text."""
+        return ""
+
+    @cached_property
+    def _is_steady(self) -> bool:
+        return is_shipped(type(self)) and all(part._is_steady for part in self.parts().values())
+
+    @property
+    def _has_own_init(self) -> bool:
+        return "__dataclass_fields__" not in next(vars(base) for base in type(self).__mro__ if "__init__" in vars(base))
+
+    def _copy(self) -> Self:
+        """A shallow copy, without what was worked out from the fields."""
+        twin = copy.copy(self)
+        for name in list(vars(twin)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(twin)[name]
+        return twin
+
+    def _pinned(self) -> Self:
+        """A steady copy, whose fingerprint stays what it is now."""
+        if self._is_steady:
+            return self
+        pinned = self._copy()
+        pinned._set(**{name: part._pinned() for name, part in self.parts().items()}, _is_steady=True)
+        _ = pinned.fingerprint
+        return pinned
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Record) and self.fingerprint == other.fingerprint
@@ -123,4 +190,6 @@ def _plain(value: Any) -> Any:
         return value.to_dict()
     if isinstance(value, np.ndarray | np.generic):
         return (value.astype(int) if value.dtype == bool else value).tolist()
+    if isinstance(value, dict):
+        return {str(key): item for key, item in value.items()}
     return list(value) if isinstance(value, tuple) else value

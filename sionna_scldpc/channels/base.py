@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 import math
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -12,9 +14,13 @@ from numpy.typing import ArrayLike, NDArray
 from sionna_scldpc._records import Record
 from sionna_scldpc.channels.noise import Noise
 from sionna_scldpc.kernels.link import fade, mirror
+from sionna_scldpc.kernels.noise import stream_key
 
 CERTAIN = 100.0  # The LLR of a bit that cannot be wrong. Decoders clip it to their `llr_max`.
 UNITS = ("ebno_db", "esno_db", "probability")
+_PROBE_DECIBELS = (-15.0, 0.0, 6.0, 20.0)
+_PROBE_SHARES = (0.02, 0.3, 1.0)  # Of the largest probability.
+_PROBE_BITS = 2**15  # At each level.
 
 
 class Channel(Record):
@@ -91,6 +97,28 @@ class Channel(Record):
         fill_faded_zeros(llr, self, level, noise)
         mirror(llr, bits)
         return llr
+
+    def identity(self, width: int) -> str:
+        """The `fingerprint`, or for a user's class a hash of its plain fields and of its LLRs in frames of `width`."""
+        if self._is_steady:
+            return self.fingerprint
+        fields = {name: value for name, value in self.to_dict().items() if np.isscalar(value)}
+        return hashlib.sha256(f"{fields}{self._behaviour(width)}".encode()).hexdigest()[:16]
+
+    def _behaviour(self, width: int = 1024) -> str:
+        """A hash of the LLRs of fixed bits and noise, from a hopeless level to a clean one."""
+        hasher, frames = hashlib.sha256(), np.arange(max(_PROBE_BITS // width, 2))
+        for unit in self.units:
+            values = [x * self.max_probability for x in _PROBE_SHARES] if unit == "probability" else _PROBE_DECIBELS
+            for value in values:
+                noise = Noise(partial(stream_key, 0, "probe", unit, value), frames, width, width)
+                bits = noise.bits(stream="bits")
+                try:
+                    with np.errstate(all="ignore"):
+                        hasher.update(np.ascontiguousarray(self.llr(bits, self.level(unit, value, 1.0), noise), "<f4"))
+                except Exception as error:  # It may be made for some levels only. At those, a fault shows as it is.
+                    hasher.update(type(error).__name__.encode())
+        return hasher.hexdigest()
 
 
 def fill_faded_zeros(llr: NDArray[np.float32], channel: Channel, snr: float, noise: Noise) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,7 @@ class Transmitter:
         interleaver: ArrayLike | None = None,
     ) -> None:
         order = SendingOrder.of(code, num_bits_per_symbol, interleaver)
+        self.order = order
         self.code = order.code
         self.channel = as_channel(channel)
         self.symbol_bits = order.symbol_bits or 1
@@ -87,12 +89,17 @@ class Transmitter:
         """The channel and the modulation, for people."""
         return link_label(self.channel.label, self.symbol_bits, self.demapping)
 
+    @cached_property
+    def channel_identity(self) -> str:
+        """What tells the channel from others, when it is first asked for."""
+        return self.channel.identity(len(self._columns) // self.symbol_bits)
+
     @property
     def fingerprint(self) -> str:
         """A hash of the channel and the modulation; empty for BPSK on the AWGN channel."""
-        if self.channel == Awgn() and self.symbol_bits == 1:
+        if type(self.channel) is Awgn and self.symbol_bits == 1:
             return ""
-        content = f"{self.channel.fingerprint} {self.symbol_bits} {self.demapping}{self.order_hash}"
+        content = f"{self.channel_identity} {self.symbol_bits} {self.demapping}{self.order_hash}"
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
     def level(self, unit: str, value: float, rate: float) -> float:

@@ -34,6 +34,14 @@ class FrameSource(Protocol):
         """Its fields of an `Experiment`."""
 
 
+def names_information(code: Code) -> bool:
+    """Whether a code says where its information lies, as 5G's and the family's do. Its rates are of those bits.
+
+    Such a code has parity bits of degree 1, which a decoder may leave wrong at no cost to the user.
+    """
+    return code._options["info_positions"] is not None
+
+
 def default_rate(code: Code, detached: bool) -> float:
     """The rate that defines Eb/N0: the code's own, or for a detached window that of the uncoupled ensemble."""
     if not detached:

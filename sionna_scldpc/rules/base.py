@@ -28,7 +28,7 @@ class Rule(Record):
     `finish(combine(summarize(m₁), combine(summarize(m₂), …)), own)` of theirs. The decoder then takes off the offset,
     applies the weight, and clips.
 
-    Write the methods in NumPy, element by element. They are called once, with symbols, and what they do is compiled
+    Write the methods in NumPy, element by element. They are called with symbols, and what they do is compiled
     into the vector kernels and into `keras.ops`, with its gradient. For parameters, make the subclass a
     `@dataclass(frozen=True)`. Fields named `scale` and `offset` are the decoder's weight and offset where no table
     gives one.
@@ -84,9 +84,20 @@ class Rule(Record):
     def _with(self, **values: float) -> Self:
         return self.replace(**{each.name: values[each.name] for each in fields(self) if each.name in values})
 
-    @cached_property
+    @property
     def form(self) -> Form:
-        """The rule as the engines run it."""
+        """The rule as the engines run it. A user's rule is traced anew each time, unless it is `pinned`."""
+        return self._steady_form if self._is_steady else self._traced_form()
+
+    def pinned(self) -> Self:
+        """A copy that keeps today's arithmetic, whatever its methods would read later. It is safe as a cache's key."""
+        return self._pinned()
+
+    @cached_property
+    def _steady_form(self) -> Form:
+        return self._traced_form()
+
+    def _traced_form(self) -> Form:
         self._refuse_unused_code()
         author = next(base for base in type(self).__mro__ if "_written_form" in vars(base))
         form = None if self._overrides(author, _CHECK_METHODS) else self._written_form
@@ -105,7 +116,9 @@ class Rule(Record):
         return form
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "form"}
+        # A pinned rule of the user's takes its arithmetic along, since a worker may hold other settings.
+        dropped = "_steady_form" if is_shipped(type(self)) else None
+        return {name: value for name, value in vars(self).items() if name != dropped}
 
     def _overrides(self, base: type, methods: tuple[str, ...]) -> bool:
         return any(getattr(type(self), name) is not getattr(base, name) for name in methods)
@@ -122,10 +135,7 @@ class Rule(Record):
                     f"{name}: define {', '.join(_METHODS[:-1])} or {_METHODS[-1]}, as docs/extending.md shows"
                 )
 
-    def _foreign_code(self) -> str:
-        """The traced arithmetic, which unlike byte code is the same in every Python and sees through any helper."""
-        if is_shipped(type(self)):
-            return ""
+    def _behaviour(self) -> str:
+        """The traced arithmetic, which is the same in every Python and sees through any helper."""
         traced = TracedRule(self)
-        parts = traced.summarize, traced.merge, traced.finish, self.form.amend, self.scale, self.offset
-        return repr(parts)
+        return repr((traced.summarize, traced.merge, traced.finish, self.form.amend, self.scale, self.offset))

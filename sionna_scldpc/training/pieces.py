@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.engine import AnyPlan, plan_for
+from sionna_scldpc.engine import AnyPlan, new_plan
 
 _INNER_WINDOWS = 6
 _MOST_STEADY_ITERATIONS = 30
@@ -59,7 +59,7 @@ class Cutter:
 
     def plan(self, algorithm: Algorithm, target_size: int = 1) -> AnyPlan:
         """A plan for one use. The cache would cost a hash of the tables, and push out the plans that others use."""
-        return plan_for.__wrapped__(self.code, algorithm, "single", target_size)
+        return new_plan(self.code, algorithm, "single", target_size)
 
     @property
     def is_steady(self) -> bool:

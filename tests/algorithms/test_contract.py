@@ -123,3 +123,49 @@ class Sized(sc.Algorithm):
         return names["Sized"]().fingerprint
 
     assert fingerprint(SIZE=5) == fingerprint(SIZE=5, replace=1) != fingerprint(SIZE=6)
+
+
+class Iterating(sc.Algorithm):
+    def __init__(self, num_iter):
+        self.num_iter = num_iter
+
+    def outline(self, code):
+        return WINDOW.replace(num_iter=self.num_iter).outline(code)
+
+
+def test_a_users_algorithm_decodes_as_its_outline_is_now(tmp_path):
+    settings = {}
+
+    @dataclass(frozen=True)
+    class Reading(sc.Algorithm):
+        def outline(self, code):
+            return WINDOW.replace(**settings).outline(code)
+
+    code, reading, changing = small_code(), Reading(), Iterating(0)
+    llr = noisy_frames(code, 3, sigma=0.8)[1]
+    for num_iter in (1, 10, 1):
+        settings["num_iter"] = changing.num_iter = num_iter
+        expected = sc.decode(code, WINDOW.replace(num_iter=num_iter), llr).llr
+        for algorithm in (Iterating(num_iter), reading, changing):
+            np.testing.assert_array_equal(sc.decode(code, algorithm, llr).llr, expected)
+    assert Iterating(1) == Iterating(1) != Iterating(10)
+    with pytest.raises(TypeError, match="own __init__"):
+        Iterating(10).save(tmp_path / "lost.json")
+
+
+def test_a_users_rule_decodes_as_it_traces_now_and_a_pinned_one_as_it_did():
+    class Scaled(sc.Rule):
+        def __init__(self, settings):
+            self.settings = settings
+
+        def combine(self, left, right):
+            return self.settings["factor"] * np.minimum(left, right)
+
+    code, settings = sc.Code([[1, 1, 1]]), {"factor": 0.5}
+    algorithm = sc.BeliefPropagation(num_iter=1, rule=Scaled(settings))
+    pinned = algorithm.pinned(code)
+    assert sc.decode(code, algorithm, [0.0, -4.0, -8.0]).llr[0] == -2
+    settings["factor"] = 0.25
+    assert [sc.decode(code, each, [0.0, -4.0, -8.0]).llr[0] for each in (algorithm, pinned)] == [-1, -2]
+    sent = pickle.loads(pickle.dumps(pinned.rule.form))
+    assert sent == pinned.rule.form != algorithm.rule.form

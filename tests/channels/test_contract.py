@@ -173,3 +173,17 @@ def test_a_subclass_is_not_taken_for_its_base():
 def test_a_wrong_channel_is_a_clear_error(channel, bits, message):
     with pytest.raises((TypeError, ValueError), match=message):
         Transmitter(CODE, channel, bits).zero_word_llr(1.0, 0.5, 0, range(2))
+
+
+def test_a_users_channel_is_known_by_what_it_does():
+    settings = {"gain": 1.0}
+
+    class Reading(sc.Channel):
+        def power(self, noise):
+            return settings["gain"]
+
+    code, channel = sc.Code([[1, 1, 1]]), Reading()
+    before = channel.fingerprint, Transmitter(code, channel).fingerprint
+    assert before == (Reading().fingerprint, Transmitter(code, Reading()).fingerprint)
+    settings["gain"] = 0.99
+    assert before[0] != channel.fingerprint and before[1] != Transmitter(code, channel).fingerprint
