@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sionna_scldpc._arguments import one_of
+from sionna_scldpc._arguments import one_of, warn
 from sionna_scldpc.codes._checks import whole_number
 from sionna_scldpc.codes._matrix import from_circulants
 from sionna_scldpc.codes.code import Code
@@ -50,13 +50,28 @@ def nr_code(k: int, n: int, *, bg: str | None = None) -> Code:
     circulants = base_graph_circulants(_graph_lines(bg), z)
     circulants = circulants[(circulants[:, 0] < checks) & np.isin(circulants[:, 1], kept)]
     circulants[:, 1] = np.searchsorted(kept, circulants[:, 1])
-    return Code(
+    code = Code(
         from_circulants(f"k={k} and n={n}", circulants, checks, len(kept), z),
         z=z,
         punctured=np.r_[: 2 * z, info_blocks * z + sent_parity : len(kept) * z],
         known=np.arange(k, info_blocks * z),
         info_positions=np.arange(k),
     )
+    if not decodes_without_noise(code):
+        warn(
+            f"the 5G code with k={k}, n={n} and {bg} punctures so many bits that message passing fails even without "
+            "noise: use link_code(k, n), or a larger n"
+        )
+    return code
+
+
+def decodes_without_noise(code: Code) -> bool:
+    """Whether message passing recovers the punctured information bits, each from a check that lacks no other bit."""
+    missing = np.zeros(code.n, np.int64)
+    missing[code.punctured] = 1
+    while (solving := code.pcm @ missing == 1).any():
+        missing[code.pcm[solving].indices] = 0
+    return not missing[code._chosen_info].any()
 
 
 def standard_graph(k: int, n: int) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sionna_scldpc._arguments import instance_of, integer
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.family.defaults import position_ends
-from sionna_scldpc.family.shifts import Integers
+from sionna_scldpc.family.graphs import Integers
 
 
 def link_interleaver(code: Code, num_bits_per_symbol: int = 1, *, depth: int | None = None) -> Integers:

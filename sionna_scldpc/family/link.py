@@ -1,20 +1,29 @@
-"""The shipped family, "link-1". Its codes are frozen: every choice here must stay as it is."""
+"""The shipped family. Its codes are frozen: another choice here needs a new name in `FAMILIES`."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
-from sionna_scldpc._arguments import integer
+from sionna_scldpc._arguments import integer, one_of
 from sionna_scldpc.codes._checks import frozen, whole_number
+from sionna_scldpc.codes._matrix import from_circulants
+from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.limits import MAX_SIDE
-from sionna_scldpc.codes.nr import lifting_size, standard_graph
-from sionna_scldpc.family.graphs import CORE, base_graph
-from sionna_scldpc.family.layout import FrameLayout
-from sionna_scldpc.family.shifts import Integers
+from sionna_scldpc.codes.limits import MAX_SIDE, check_size
+from sionna_scldpc.codes.nr import decodes_without_noise, lifting_size, standard_graph
+from sionna_scldpc.family.graphs import CORE, FREE, PUNCTURED, Integers, base_graph, choose_shifts
+
+FAMILY = "link-2"
+FAMILIES = ("link-1", FAMILY)
+# Where the first draw of the long graph's shifts leaves light codewords: z, and the draw that "link-2" takes.
+# `scripts/check_family.py` finds them.
+REDRAWN = {72: 7, 74: 1, 318: 1}
 
 _FEWEST_BITS, _MOST_5G_BITS = 12, 8448
 _MOST_SENT_PER_BIT = 10
@@ -26,18 +35,21 @@ _SHORTEST_LONG_BLOCK = 3000  # Information bits. Shorter blocks keep 5G's graphs
 _VERSIONS = {0: (0, False), 2: (1, False), 3: (0, True), 1: (1, True)}
 
 
-def link_code(k: int, n: int, *, latency: int | None = None) -> Code:
-    """The code of the shipped family with k information bits and n sent bits. It is the same in every release.
+def link_code(k: int, n: int, *, latency: int | None = None, family: str = FAMILY) -> Code:
+    """The code of the shipped family with k information bits and n sent bits.
 
     Up to k = 8448 a frame is too short for coupling to pay. The code is then one position: the 5G NR code of 3GPP
-    TS 38.212, with checks of our own below its lowest rates. A longer frame is one tail-biting ring of a protograph
-    that was designed for it. `default_algorithm` gives the decoder.
+    TS 38.212, with checks of our own below its lowest rates, and with base graph 1 where base graph 2 would lose bits
+    even without noise. A longer frame is one tail-biting ring of a protograph that was designed for it.
+    `default_algorithm` gives the decoder.
 
     Args:
         k: Information bits, 12 or more.
         n: Sent bits, for a rate k / n from 0.1 to 0.95.
         latency: The sent bits that a decoder may wait for. If n is more, the code is a chain of as few positions as
             keep to that, for a window of one position. They are not coupled: no coupling that we tried did better.
+        family: A family's codes are the same in every release. "link-1" differs from "link-2" only where its code is
+            bad: it has light codewords, or fails without noise.
 
     >>> link_code(1000, 2000).chain.is_block
     True
@@ -45,10 +57,12 @@ def link_code(k: int, n: int, *, latency: int | None = None) -> Code:
     >>> code.k, code.num_sent, code.ring.length
     (30000, 40000, 4)
     """
-    return _mother(_layout(k, n, latency), (0,))[0]
+    return _mother(_layout(k, n, latency, family), (0,))[0]
 
 
-def harq_code(k: int, n: int, rv: Sequence[int] = (0, 1, 2, 3), *, latency: int | None = None) -> tuple[Code, Integers]:
+def harq_code(
+    k: int, n: int, rv: Sequence[int] = (0, 1, 2, 3), *, latency: int | None = None, family: str = FAMILY
+) -> tuple[Code, Integers]:
     """The mother code of `link_code(k, n)`, and the columns `[len(rv), n]` that each redundancy version sends.
 
     Version 0 sends the bits of `link_code`, and version 2 goes on where it ends. Versions 3 and 1 are their twins: the
@@ -63,25 +77,47 @@ def harq_code(k: int, n: int, rv: Sequence[int] = (0, 1, 2, 3), *, latency: int 
     """
     if isinstance(rv, str) or np.ndim(rv) != 1 or not len(rv):
         raise ValueError(f"rv={rv!r} is not a list of redundancy versions: use one such as [0, 2]")
-    return _mother(_layout(k, n, latency), tuple(integer("rv", version, 0, 3) for version in rv))
+    return _mother(_layout(k, n, latency, family), tuple(integer("rv", version, 0, 3) for version in rv))
 
 
 @lru_cache(maxsize=4)
 def _mother(layout: FrameLayout, versions: tuple[int, ...]) -> tuple[Code, Integers]:
-    # The checks are those of both parts of the stream, and then a twin of each that lies outside the core.
-    checks = layout.checks_for(layout.stream(1)[1])
-    rows = np.r_[:checks, CORE:checks]
-    position, columns = layout.stream(0)[0], []
-    for part, twin in map(_VERSIONS.__getitem__, versions):
-        column = layout.stream(part)[1]
-        has_twin = twin & (column >= (layout.info_blocks + CORE) * layout.z)
-        columns.append(column + has_twin * (checks - CORE) * layout.z)
-    used = np.unique(np.array(columns) // layout.z) - layout.info_blocks
-    code, sent = layout.code(rows, np.union1d(np.arange(CORE), used[used >= 0]), position, np.array(columns))
-    return code, frozen(sent)
+    return layout.code(versions)
 
 
-def _layout(k: int, n: int, latency: int | None) -> FrameLayout:
+def _layout(k: int, n: int, latency: int | None, family: str) -> FrameLayout:
+    layout = _first_layout(k, n, latency)
+    if one_of("family", family, FAMILIES) == "link-1":
+        return layout
+    if layout.graph == "long":
+        return replace(layout, draw=REDRAWN.get(layout.z, 0))
+    if working := _working(layout):
+        return working
+    enough = next(
+        more for more in itertools.count(layout.n, layout.length) if _working(_first_layout(k, more, latency))
+    )
+    raise ValueError(
+        f"k={k} and n={n} with latency={latency} leave a position too few parity bits to decode: use n={enough}"
+    )
+
+
+def _working(layout: FrameLayout) -> FrameLayout | None:
+    """The layout if it decodes without noise, or else the same frame on base graph 1, which punctures fewer bits."""
+    other = replace(layout, graph="bg1", z=lifting_size(int(layout.info_bits.max()), "bg1"))
+    return next(filter(_decodes, [layout, other]), None)
+
+
+@lru_cache(maxsize=64)
+def _decodes(layout: FrameLayout) -> bool:
+    """Whether every position of a 5G graph recovers its punctured information from a frame without noise."""
+    sizes = set(zip(layout.info_bits.tolist(), layout.sent_bits.tolist(), strict=True))
+    # With all parity bits of the core, one check gives the first punctured column, and another the second.
+    doubtful = (FrameLayout(k, n, layout.graph, layout.z) for k, n in sizes if n - k < (CORE - PUNCTURED) * layout.z)
+    return all(decodes_without_noise(position.code((0,))[0]) for position in doubtful)
+
+
+def _first_layout(k: int, n: int, latency: int | None) -> FrameLayout:
+    """That of "link-1"."""
     k, n = whole_number("k", k, _FEWEST_BITS, MAX_SIDE), whole_number("n", n, 1, MAX_SIDE)
     fewest, most = -(-20 * k // 19), _MOST_SENT_PER_BIT * k
     if not fewest <= n <= most:
@@ -115,3 +151,135 @@ def _chain(k: int, n: int, latency: int) -> FrameLayout:
 def _standard(k: int, n: int, length: int) -> FrameLayout:
     graph = standard_graph(-(-k // length), -(-n // length))
     return FrameLayout(k, n, graph, lifting_size(-(-k // length), graph), length)
+
+
+@dataclass(frozen=True)
+class FrameLayout:
+    """k information bits and n sent bits, dealt evenly to `length` copies of a base graph that is lifted by z.
+
+    A position's columns are its information, filled up with known zeros, and then a parity block for each check. Its
+    *stream* is the order in which it sends them: all but the first two blocks and the known zeros.
+
+    The positions form rings of `ring` each, an even number. With 1 they stand alone. Several rings make a chain, and
+    each ring is then one position of the code. `draw` seeds the shifts that the graph leaves free.
+    """
+
+    k: int
+    n: int
+    graph: str
+    z: int
+    length: int = 1
+    ring: int = 1
+    draw: int = 0
+
+    @property
+    def info_bits(self) -> Integers:
+        """Of each position."""
+        return np.diff(np.arange(self.length + 1) * self.k // self.length)
+
+    @property
+    def sent_bits(self) -> Integers:
+        """Of each position, in one transmission."""
+        return np.diff(np.arange(self.length + 1) * self.n // self.length)
+
+    @property
+    def info_blocks(self) -> int:
+        return -(-int(self.info_bits.max()) // self.z)
+
+    def code(self, versions: tuple[int, ...]) -> tuple[Code, Integers]:
+        """The mother code of these redundancy versions, and the columns `[version, n]` in it that they send."""
+        z, info = self.z, self.info_blocks
+        # The checks are those of both parts of the stream, and then a twin of each that lies outside the core.
+        count = max(self._checks_sent(1).stop, CORE)
+        rows = np.r_[:count, CORE:count]
+        kept = np.arange(CORE)
+        for part, twin in map(_VERSIONS.__getitem__, versions):
+            own = self._checks_sent(part)
+            kept = np.union1d(kept, np.arange(max(own.start, CORE), own.stop) + twin * (count - CORE))
+        pcm, chain, places = self._matrix(rows, kept)
+
+        position = np.repeat(np.arange(self.length), self.sent_bits)
+        place = np.arange(self.n) - (np.cumsum(self.sent_bits) - self.sent_bits)[position]
+        sent = np.empty((len(versions), self.n), np.int64)
+        for columns, (part, twin) in zip(sent, map(_VERSIONS.__getitem__, versions), strict=True):
+            block, copy = np.divmod(self._column(position, place + part * self.sent_bits[position]), z)
+            block += twin * (block >= info + CORE) * (count - CORE)
+            block = np.where(block < info, block, info + np.searchsorted(kept, block - info))
+            columns[:] = np.sort(places[position, block * z + copy])
+
+        column = np.arange(places.shape[1])
+        is_info = column < self.info_bits[:, None]
+        known = np.sort(places[~is_info & (column < info * z)])
+        punctured = np.delete(np.arange(places.size), np.concatenate([known, sent.ravel()]))
+        code = Code(pcm, z=z, chain=chain, punctured=punctured, known=known, info_positions=np.sort(places[is_info]))
+        return code, frozen(sent)
+
+    def _column(self, position: Integers, place: Integers) -> Integers:
+        """Of the bit at this place of a position's stream."""
+        column, info = place + PUNCTURED * self.z, self.info_bits[position]
+        return np.where(column < info, column, column - info + self.info_blocks * self.z)
+
+    def _checks_sent(self, part: int) -> range:
+        """The checks whose parity bits a part of the streams holds. Part 0 starts the streams, and part 1 goes on."""
+        position = np.arange(self.length)
+        first = self._column(position, part * self.sent_bits).min()
+        last = self._column(position, (part + 1) * self.sent_bits - 1).max()
+        return range(first // self.z - self.info_blocks, last // self.z - self.info_blocks + 1)
+
+    def _matrix(self, rows: Integers, kept: Integers) -> tuple[csr_matrix, Chain, Integers]:
+        """The matrix, its chain, and `[position, column of the position]`: where each column lies in the matrix.
+
+        Args:
+            rows: The row of the base graph that each check copies. A check's shifts depend on those before it.
+            kept: The checks that stay in the code, ascending.
+        """
+        z, checks, variables = self.z, len(kept), self.info_blocks + len(kept)
+        if 1 < self.ring == self.length:
+            chain = Chain(self.length, 1, checks, variables, tail_biting=True)
+        else:
+            chain = Chain(self.length // self.ring, 0, self.ring * checks, self.ring * variables)
+        where = f"k={self.k} and n={self.n}"
+        check_size(where, *chain.shape(z))
+        # [position, node]: its block row or column. In a chain the positions of a ring take turns, node by node.
+        joined = self.length // chain.length
+        block_row, block_column = (
+            np.arange(self.length * count).reshape(-1, count, joined).swapaxes(1, 2).reshape(-1, count)
+            for count in (checks, variables)
+        )
+        check, variable, delay, shifts = self._circulants(rows, kept)
+        start = np.arange(self.length)[:, None]
+        end = start - start % self.ring + (start + delay) % self.ring
+        blocks = block_row[end, check], block_column[start, variable], shifts[start[:, 0] % len(shifts)]
+        pcm = from_circulants(where, np.stack(blocks, axis=-1).reshape(-1, 3), *chain.shape(), z)
+        return pcm, chain, (block_column[:, :, None] * z + np.arange(z)).reshape(self.length, -1)
+
+    def _circulants(self, rows: Integers, kept: Integers) -> tuple[Integers, Integers, Integers, Integers]:
+        """The check, variable and delay of each circulant of a position, and the shifts `[phase, circulant]`."""
+        graph, info = base_graph(self.graph), self.info_blocks
+        edges = graph.edges(rows[: kept[-1] + 1], self.z)
+        edges = edges[(edges[:, 1] < info) | (edges[:, 1] >= graph.info)]
+        edges[edges[:, 1] >= graph.info, 1] -= graph.info - info
+        # The shifts that are given all lie in the first checks, and come first so that the others can avoid them.
+        check, variable, shift = edges[np.argsort(edges[:, 2] == FREE, kind="stable")].T
+        # On a ring, every other edge of an information column goes to the next position. Parity columns stay in
+        # their own, so each position is encoded as a block would be.
+        earlier = np.tril(variable == variable[:, None], -1).sum(axis=1)
+        delay = (earlier + variable) % 2 * (variable < info) * (self.ring > 1)
+        # Even and odd positions have shifts of their own. With one set, any shifts would leave codewords of weight 14
+        # at high rates, by the permanent bound of two information columns and two parity columns of degree 2.
+        phases = min(self.ring, 2)
+        phase = np.arange(phases)
+        ends = check[:, None] * phases + (phase + delay[:, None]) % phases, variable[:, None] * phases + phase
+        edges = np.stack(np.broadcast_arrays(*ends, shift[:, None]), axis=-1).reshape(-1, 3)
+        shifts = edges[:, 2]
+        if (shift == FREE).any():
+            # The degrees at rate 1/2 serve all rates, whose shifts so agree.
+            degrees = np.delete(graph.counts[: graph.info + PUNCTURED].sum(axis=0), np.s_[info : graph.info])
+            shifts = choose_shifts(edges, np.repeat(degrees, phases), self.z, self.draw)
+        used, added = np.isin(check, kept), np.arange(CORE, len(kept))
+        return (
+            np.concatenate([np.searchsorted(kept, check[used]), added]),
+            np.concatenate([variable[used], info + added]),
+            np.concatenate([delay[used], 0 * added]),
+            np.pad(shifts.reshape(-1, phases)[used].T, [(0, 0), (0, len(added))]),
+        )

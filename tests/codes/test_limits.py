@@ -26,6 +26,8 @@ ABSURD = {
     "punctured": lambda: sc.Code(CODE.pcm, punctured=range(HUGE)),
     "matrix": lambda: sc.Code(scipy.sparse.coo_matrix((HUGE, 2 * HUGE))),
     "k": lambda: sc.fit_code(HUGE, 2 * HUGE),
+    "family": lambda: sc.link_code(10_000_000, 20_000_000),
+    "versions": lambda: sc.harq_code(3_000_000, 9_000_000),
     "coupled z": lambda: sc.coupled_code([[0, 1]], [[0, 1]], z=HUGE, length=4),
     "coupled length": lambda: sc.coupled_code([[0, 1]], [[0, 1]], z=4, length=HUGE),
     "partition": lambda: sc.coupled_code([[0, HUGE]], [[0, 1]], z=4, length=4),

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sionna_scldpc as sc
-from sionna_scldpc.family.shifts import FREE, choose_shifts
+from sionna_scldpc.family.graphs import FREE, choose_shifts
 
 
 def random_bits(code, frames=2):
@@ -19,7 +19,7 @@ def received(sent, ebno_db, rate):
 
 
 @pytest.mark.parametrize(
-    ("k", "n"), [(12, 13), (100, 500), (292, 320), (293, 320), (600, 1000), (3824, 5708), (3840, 15360), (8448, 25344)]
+    ("k", "n"), [(12, 14), (100, 500), (292, 320), (293, 320), (600, 1000), (3824, 5708), (3840, 15360), (8448, 25344)]
 )
 def test_a_size_of_5g_gets_the_5g_code(k, n):
     assert sc.link_code(k, n) == sc.nr_code(k, n)
@@ -55,6 +55,39 @@ def test_any_size_is_met_exactly_and_encodes(k, rate, latency):
 )
 def test_the_family_is_frozen(k, n, latency, fingerprint):
     assert sc.link_code(k, n, latency=latency).fingerprint == fingerprint
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "latency", "fingerprint"), [(6336, 8448, 4224, "5134c7a93117d5cc"), (40, 43, None, "de068bb539a6113f")]
+)
+def test_the_first_family_keeps_its_bad_codes(k, n, latency, fingerprint):
+    first = sc.link_code(k, n, latency=latency, family="link-1")
+    assert first.fingerprint == fingerprint != sc.link_code(k, n, latency=latency).fingerprint
+    assert sc.harq_code(k, n, [0], latency=latency, family="link-1")[0] == first
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "latency"), [(40, 43, None), (81, 87, 44), *((k, -(-20 * k // 19), None) for k in range(12, 400, 9))]
+)
+def test_a_frame_without_noise_decodes_at_the_highest_rate(k, n, latency):
+    code = sc.link_code(k, n, latency=latency)
+    words = code.encode(random_bits(code, 4))
+    known = np.isin(np.arange(code.n), code.punctured, invert=True)
+    checks = code.pcm.toarray().astype(bool)
+    for _ in code.punctured:  # A check that lacks one bit gives it.
+        known |= checks[(checks & ~known).sum(axis=1) == 1].any(axis=0)
+    assert known[code.info_positions].all()
+    if k == 40:
+        decoded = sc.decode(code, sc.default_algorithm(code), 20.0 * words[:, code.sent_positions] - 10)
+        assert np.array_equal(decoded.bits, words)
+
+
+def test_a_size_that_cannot_decode_is_refused_with_one_that_can():
+    with pytest.raises(ValueError, match="use n=42"):
+        sc.link_code(37, 39, latency=14)
+    assert sc.link_code(37, 42, latency=14).num_sent == 42
+    with pytest.warns(UserWarning, match="fails even without noise"):
+        sc.nr_code(40, 43)
 
 
 def test_the_redundancy_versions_are_frozen():
@@ -167,5 +200,5 @@ def test_bad_versions_are_refused(rv):
 @pytest.mark.parametrize(("z", "girth"), [(13, 6), (60, 8)])
 def test_shifts_avoid_short_cycles(z, girth):
     edges = np.array([(check, variable, FREE) for check, variable in itertools.product(range(3), range(6))])
-    shifts = choose_shifts(edges, np.full(6, 3), z, "test").reshape(3, 6)
+    shifts = choose_shifts(edges, np.full(6, 3), z, 0).reshape(3, 6)
     assert sc.coupled_code(0 * shifts, shifts, z=z, length=1).girth >= girth
