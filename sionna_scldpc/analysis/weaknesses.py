@@ -1,11 +1,11 @@
 """A quick survey of what causes a code's error floor, for `scldpc code describe`."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
+from sionna_scldpc._arguments import warn
 from sionna_scldpc.analysis.codewords import QUICK_STEPS, light_codewords
 from sionna_scldpc.analysis.cycles import MAX_CYCLE_LENGTH, CycleSearch
 from sionna_scldpc.analysis.trapping import TrappingSearch
@@ -25,10 +25,9 @@ def weaknesses(code: Code, *, as_text: bool = False) -> dict[str, Any]:
     sent = int(np.isin(words.columns, code.sent_positions).sum())
     if words.columns and sent <= min(_LIGHT_WEIGHT, _LIGHT_SHARE * code.num_sent):
         lasting = words.weight == words.permanent_bound
-        warnings.warn(
+        warn(
             f"the code has a codeword of weight {words.weight} among {code.n:,} bits, an error that no decoder can "
-            f"notice: {'a larger z cannot help; change the protograph' if lasting else 'try another lifting'}",
-            stacklevel=2,
+            f"notice: {'a larger z cannot help; change the protograph' if lasting else 'try another lifting'}"
         )
     if not as_text:
         facts = {

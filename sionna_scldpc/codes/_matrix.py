@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from sionna_scldpc.codes._checks import frozen, number_array
+from sionna_scldpc.codes._checks import check_size, frozen, number_array
 from sionna_scldpc.codes.chain import Chain
-from sionna_scldpc.codes.limits import check_size
 
 
 def binary_matrix(pcm: Any) -> csr_matrix:

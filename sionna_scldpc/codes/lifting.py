@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from sionna_scldpc._arguments import integer, one_of
+from sionna_scldpc._arguments import integer, one_of, warn
+from sionna_scldpc.codes._checks import MAX_GIRTH, MAX_WALKS, check_size
 from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.limits import MAX_GIRTH, MAX_WALKS, check_size
-from sionna_scldpc.codes.search import Search, array_shifts
+from sionna_scldpc.codes.girth_search import Indices, Search, WalkGraph, array_shifts
 from sionna_scldpc.codes.termination import Termination, terminated_code
-from sionna_scldpc.codes.walks import Indices, WalkGraph
 
 if TYPE_CHECKING:
     from sionna_scldpc.codes.ensemble import Ensemble
@@ -35,9 +33,9 @@ def lift(
     tail_biting: bool = False,
     termination: Termination = "full",
     optimize: bool | int = False,
-    warn: bool = True,
+    quiet: bool = False,
 ) -> Code:
-    """See `Ensemble.lift`. Without `warn`, the caller must report 4-cycles."""
+    """See `Ensemble.lift`. With `quiet`, the caller must report a poor lifting."""
     z, length, seed = integer("z", z), integer("length", length), integer("seed", seed, 0)
     kind = one_of("kind", kind, ("circulant", "permutation"))
     effort = int(optimize) if isinstance(optimize, bool | np.bool_) else integer("optimize", optimize, 0, _MOST_EFFORT)
@@ -84,9 +82,9 @@ def lift(
     if chain.tail_biting and chain.memory:  # The search does not see the cycles that go round the ring.
         reached = min(reached, 2 * -(-length // chain.memory))
 
-    if warn and girth is None and reached < 6 and code.girth < 6:
+    if not quiet and girth is None and reached < 6 and code.girth < 6:
         message = f"the lifting with z={z} has 4-cycles, which hurt decoding: use a larger z, or girth=4 to accept them"
-        warnings.warn(message, stacklevel=3)
+        warn(message)
     if girth is not None and reached < target and code.girth < target:
         raise ValueError(
             f"girth={target} was not reached with z={z}, only girth {code.girth}: "

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_matrix, csr_matrix
 
+from sionna_scldpc.codes._checks import check_size
 from sionna_scldpc.codes.chain import Chain
-from sionna_scldpc.codes.limits import check_size
 
 if TYPE_CHECKING:
     from sionna_scldpc.codes.code import Code

@@ -6,17 +6,15 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sionna_scldpc._arguments import instance_of, integer
-from sionna_scldpc.codes._checks import whole_number
+from sionna_scldpc._arguments import instance_of, integer, warn
+from sionna_scldpc.codes._checks import MAX_SIDE, whole_number
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
 from sionna_scldpc.codes.lifting import lift
-from sionna_scldpc.codes.limits import MAX_SIDE
 
 _SHORTEST_CHAIN = 3
 _SMALLEST_Z = 8
@@ -128,7 +126,7 @@ def _mother_code(k: int, n: int, length: int, seed: int) -> Code:
     z = -(-(n - k) // (checks * (length + 1)))
     while True:
         ensemble = _ensemble(k, n, z, checks, length)
-        code = lift(ensemble, z=z, length=length, seed=seed, girth=None, kind="circulant", period="auto", warn=False)
+        code = lift(ensemble, z=z, length=length, seed=seed, girth=None, kind="circulant", period="auto", quiet=True)
         if code.n - code.k >= n - k:
             return code
         z += 1
@@ -144,8 +142,7 @@ def _warn_if_poor(mother: Code, k: int, n: int) -> None:
     if mother.girth < 6:
         reasons.append(f"its {length} positions are so small (z={mother.z}) that 4-cycles remain")
     if reasons:
-        warnings.warn(
+        warn(
             f"coupling cannot pay at k={k}, n={n}: {'; '.join(reasons)}. "
-            "The code works, but a larger n or a block code such as 5G LDPC will do better",
-            stacklevel=3,
+            "The code works, but a larger n or a block code such as 5G LDPC will do better"
         )

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from sionna_scldpc.analysis.reliability import Floats, scale_of
+from sionna_scldpc.analysis.evolution import Floats, scale_of
 from sionna_scldpc.kernels.compiling import kernel
 from sionna_scldpc.kernels.evolution import _dual
 

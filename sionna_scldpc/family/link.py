@@ -11,11 +11,10 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from sionna_scldpc._arguments import integer, one_of
-from sionna_scldpc.codes._checks import frozen, whole_number
+from sionna_scldpc.codes._checks import MAX_SIDE, check_size, frozen, whole_number
 from sionna_scldpc.codes._matrix import from_circulants
 from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.limits import MAX_SIDE, check_size
 from sionna_scldpc.codes.nr import decodes_without_noise, lifting_size, standard_graph
 from sionna_scldpc.family.graphs import CORE, FREE, PUNCTURED, Integers, base_graph, choose_shifts
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sionna_scldpc.analysis.codewords import light_codewords
-from sionna_scldpc.analysis.permanents import permanent_words
 from sionna_scldpc.codes.code import Code
+from sionna_scldpc.codes.permanents import permanent_words
 from sionna_scldpc.floor.events import MOST_COLUMNS, Columns, Copies, Event, neighbours
 from sionna_scldpc.floor.trials import Noises, Setting, Trials, Wrong
 from sionna_scldpc.kernels.ears import count_sets, ear_lengths, new_beam

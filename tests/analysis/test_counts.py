@@ -11,8 +11,8 @@ import sionna_scldpc as sc
 from sionna_scldpc.analysis import codewords, effort, weaknesses
 from sionna_scldpc.analysis.codewords import light_codewords
 from sionna_scldpc.analysis.cycles import CycleSearch, count_cycles
-from sionna_scldpc.analysis.permanents import permanent_words
 from sionna_scldpc.analysis.trapping import TrappingSearch, trapping_sets
+from sionna_scldpc.codes.permanents import permanent_words
 
 TANNER = sc.load_code(np.array([[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]]), z=31)
 

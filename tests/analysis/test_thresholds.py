@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sionna_scldpc as sc
-from sionna_scldpc.analysis.evolution import decoding_wave
-from sionna_scldpc.analysis.reliability import scale_of
+from sionna_scldpc.analysis.evolution import decoding_wave, scale_of
 from sionna_scldpc.analysis.thresholds import threshold_report
 
 

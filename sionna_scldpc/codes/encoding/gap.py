@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from sionna_scldpc.codes._checks import check_bytes
 from sionna_scldpc.codes.encoding.equations import Equations, starts_of
-from sionna_scldpc.codes.limits import check_bytes
 from sionna_scldpc.kernels import sparse_gf2
 from sionna_scldpc.kernels.gf2 import Bytes, Indices, Words
 

@@ -1,4 +1,4 @@
-"""Codes and ensembles in files. `sources` tells the forms apart, and each form has a reader of its own."""
+"""Codes and ensembles in files. `loading` tells the forms apart, and each form has a reader of its own."""
 
 from sionna_scldpc.codes.files.ensembles import load_ensemble
 from sionna_scldpc.codes.files.loading import load_code

@@ -6,9 +6,9 @@ from collections import deque
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from sionna_scldpc.codes.files.matrices import Found, Request, from_lists, to_lists
+from sionna_scldpc.codes._checks import check_size
+from sionna_scldpc.codes.files.reading import Found, Request, from_lists, to_lists
 from sionna_scldpc.codes.files.text import Gap, Line, refuse_sums
-from sionna_scldpc.codes.limits import check_size
 
 _NON_BINARY = "only binary codes can be read"
 

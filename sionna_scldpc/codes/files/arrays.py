@@ -13,15 +13,12 @@ import scipy.io
 import scipy.sparse
 from numpy.typing import NDArray
 
-from sionna_scldpc.codes._checks import whole_array
-from sionna_scldpc.codes.files.lookalikes import check_for_lists
+from sionna_scldpc.codes._checks import check_bytes, check_size, whole_array
+from sionna_scldpc.codes.files.lists import check_for_lists, read_pairs, read_rows
 from sionna_scldpc.codes.files.matlab import check_tags
-from sionna_scldpc.codes.files.matrices import LIST_FORMATS, Found, Request
-from sionna_scldpc.codes.files.pairs import read_pairs
-from sionna_scldpc.codes.files.rows import read_rows
+from sionna_scldpc.codes.files.reading import LIST_FORMATS, Found, Request
 from sionna_scldpc.codes.files.tables import interpret
 from sionna_scldpc.codes.files.text import Line
-from sionna_scldpc.codes.limits import check_bytes, check_size
 
 _MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)}
 

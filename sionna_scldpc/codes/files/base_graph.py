@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sionna_scldpc.codes._matrix import from_circulants
-from sionna_scldpc.codes.files.cells import split_cells
-from sionna_scldpc.codes.files.matrices import Found, Request
-from sionna_scldpc.codes.files.text import Line, refuse_sums
+from sionna_scldpc.codes.files.reading import Found, Request
+from sionna_scldpc.codes.files.text import Line, refuse_sums, split_cells
 
 # Table 5.3.2-1: set i holds the sizes _SET_FACTORS[i] · 2^j up to 384.
 _SET_FACTORS = (2, 3, 5, 7, 9, 11, 13, 15)

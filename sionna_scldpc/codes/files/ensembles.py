@@ -8,21 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_matrix, issparse
 
-from sionna_scldpc._arguments import instance_of
-from sionna_scldpc.codes._checks import whole_array
+from sionna_scldpc._arguments import instance_of, warn
+from sionna_scldpc.codes._checks import check_bytes, whole_array
 from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
-from sionna_scldpc.codes.files.grids import blocks, filled, rectangle
-from sionna_scldpc.codes.files.loading import load_code
-from sionna_scldpc.codes.files.lookalikes import check_for_lists
-from sionna_scldpc.codes.files.matrices import Request, warn
-from sionna_scldpc.codes.files.sources import Text, open_source, source_name, text_form
-from sionna_scldpc.codes.files.structure import find_z, repeating_chain
-from sionna_scldpc.codes.files.tables import below_size_header
+from sionna_scldpc.codes.files.lists import check_for_lists
+from sionna_scldpc.codes.files.loading import Text, load_code, open_source, source_name, text_form
+from sionna_scldpc.codes.files.reading import Request
+from sionna_scldpc.codes.files.tables import below_size_header, blocks, filled, rectangle
 from sionna_scldpc.codes.files.text import Gap, Line, refuse_sums
-from sionna_scldpc.codes.limits import check_bytes
-from sionna_scldpc.codes.protographs import first_components
+from sionna_scldpc.codes.protographs import find_z, first_components, repeating_chain
 
 _MANY_PARALLEL_EDGES = 12
 

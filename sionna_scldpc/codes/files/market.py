@@ -6,8 +6,8 @@ from typing import Any
 
 import scipy.io
 
+from sionna_scldpc.codes._checks import check_bytes, check_size
 from sionna_scldpc.codes.files.arrays import damage
-from sionna_scldpc.codes.limits import check_bytes, check_size
 
 BANNER = re.compile(r"%+MatrixMarket[^\S\n]+matrix", re.IGNORECASE)
 

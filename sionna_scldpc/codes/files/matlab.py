@@ -4,7 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from sionna_scldpc.codes.limits import MAX_BYTES
+from sionna_scldpc.codes._checks import MAX_BYTES
 
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
 from sionna_scldpc._arguments import integer
+from sionna_scldpc.codes._checks import check_size
 from sionna_scldpc.codes._matrix import from_circulants
 from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.files.matrices import from_lists, to_lists
-from sionna_scldpc.codes.limits import check_size
+from sionna_scldpc.codes.files.reading import from_lists, to_lists
 
 KIND, VERSION = "code", 2
 _FORMAT = f"sionna_scldpc.{KIND}"

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import coo_matrix
 
-from sionna_scldpc.codes.limits import check_size
+from sionna_scldpc.codes._checks import check_size
 
 MAGIC = b"\x80P\0\0"
 

@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from sionna_scldpc.codes._checks import check_size
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.files.exponents import expand, exponents, later_terms, refuse_entries
-from sionna_scldpc.codes.files.grids import rectangle
-from sionna_scldpc.codes.files.matrices import Found, Request
-from sionna_scldpc.codes.files.tables import table_text
+from sionna_scldpc.codes.files.reading import Found, Request
+from sionna_scldpc.codes.files.tables import expand, exponents, later_terms, rectangle, refuse_entries, table_text
 from sionna_scldpc.codes.files.text import Line, joined_header, refuse_sums
-from sionna_scldpc.codes.limits import check_size
 
 
 def looks_like_qc(lines: list[Line], z: int | None) -> bool:

@@ -11,16 +11,15 @@ import scipy.io
 import scipy.sparse
 from numpy.typing import NDArray
 
-from sionna_scldpc._arguments import one_of
+from sionna_scldpc._arguments import one_of, warn
 from sionna_scldpc._files import PathLike, atomic_path, write_json, write_text
+from sionna_scldpc.codes._checks import check_bytes
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.files import native
 from sionna_scldpc.codes.files.alist import alist_text
-from sionna_scldpc.codes.files.exponents import exponents
-from sionna_scldpc.codes.files.matrices import TABLE_FORMATS, warn
 from sionna_scldpc.codes.files.qc import qc_text
-from sionna_scldpc.codes.files.tables import table_text
-from sionna_scldpc.codes.limits import check_bytes
+from sionna_scldpc.codes.files.reading import TABLE_FORMATS
+from sionna_scldpc.codes.files.tables import exponents, table_text
 
 # The formats that each suffix can hold, the default first.
 _SUFFIXES = {

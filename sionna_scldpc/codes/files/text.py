@@ -3,17 +3,30 @@
 import codecs
 import enum
 import re
+from collections.abc import Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
-from sionna_scldpc.codes.files.brackets import unwrap
-from sionna_scldpc.codes.files.cells import integers, is_title, split_cells
-from sionna_scldpc.codes.files.matrices import warn
+from sionna_scldpc._arguments import warn
 
 _LINE_END = re.compile(r"\r*\n|\r")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//|```")  # A spreadsheet's #DIV/0! must not hide its row.
 _C_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 _COMPONENT_NAME = re.compile(r"\W*B_?\d+\W*")
 _UNSENT = re.compile(r"\s*(punctur|shorten)[^:]*:(.*)", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d{1,18}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+_SUM = re.compile(r"\d{1,18}([+&]\d{1,18})+", re.ASCII)  # Several circulants in one block.
+_PLAIN = re.compile(r"[-0-9 \t]*")
+_SPARSE_ENTRY = re.compile(r"\s*\((\d+),\s*(\d+)\)\s+(\S+)\s*")  # As MATLAB and SciPy print one.
+_MISSING = {"nan", "na", "n/a", "null", "none", "inf"}
+# Typeset minus signs; quotes and stray brackets; marks of no width.
+_TIDY = str.maketrans(dict.fromkeys("−–—", "-") | dict.fromkeys("\"'[]{}", " ") | dict.fromkeys("\ufeff\u200b\x1a", ""))
+_ARRAY = re.compile(r"^[ \t]*(?:[^\n=]*=[ \t]*)?(?:[\w.]+\()*[\[{][\s\[{\"'.]*[-\d]", re.MULTILINE)
+_DIMENSIONS = re.compile(r"(?<=\w)(\[\w*\])+")
+_WRAPPING = re.compile(r"dtype=[\w.'\"<]+|shape=\([^)]*\)|[\w.]+\(|\)")
+_COLUMN_RANGE = re.compile(r"\s*Columns? \d+( (through|and) \d+)?:?\s*")
+_WRAPPED_WIDTH = 60  # NumPy breaks a row only after more characters than this.
+_NEW_TABLE = "table"  # Any title would do.
 
 
 class Gap(enum.IntEnum):
@@ -129,3 +142,152 @@ def _split_digits(rows: list[tuple[Line, list[str]]]) -> list[tuple[Line, list[s
     if not lengths or min(lengths) < 3:
         return rows
     return rows[: len(rows) - len(body)] + [(line._replace(text=""), list(cells[0])) for line, cells in body]
+
+
+def split_cells(line: str) -> list[str]:
+    """The cells of a line without its comment. Those between commas, semicolons or bars may be empty."""
+    if _PLAIN.fullmatch(line):
+        return line.split()
+    if entry := _SPARSE_ENTRY.fullmatch(line):
+        return list(entry.groups())
+    line = line.translate(_TIDY)
+    if " & " in line or line.rstrip().endswith("\\\\"):  # A row of a LaTeX table.
+        line = re.sub(r"\$|\\\\|\\hline", "", line).replace("&", "|")
+    line = re.sub(r"(?<=\d) \+ (?=\d)", "+", line)
+    bare = line.rstrip(",;| \t\xa0")
+    separator = next((mark for mark in ";,|" if mark in bare), None)
+    if separator is None or (separator == "," and re.search(r"\d,0+\t", bare)):  # Decimal commas between tabs.
+        return bare.split()
+    if separator == "|":  # Bars frame a Markdown table, or divide a matrix into parts.
+        bare = bare.strip().removeprefix("|")
+        return bare.replace("|", " ").split() if re.search(r"\d\s+-?\d", bare) else _stripped(bare.split("|"))
+    return _stripped(bare.split(separator)) + [""] * line[len(bare) :].count(separator)
+
+
+def _stripped(cells: list[str]) -> list[str]:
+    return [cell.strip() for cell in cells]
+
+
+def _is_number(cell: str) -> bool:
+    """Whether a cell is meant as an entry of a matrix."""
+    return cell == "-" or bool(_NUMBER.fullmatch(cell) or _SUM.fullmatch(cell))
+
+
+def is_title(cells: list[str]) -> bool:
+    """Whether a line is words. One that is mostly numbers is a damaged row, which must not vanish."""
+    if _PLAIN.fullmatch(joined := "".join(cells)) and joined.strip("-"):
+        return False
+    words = " ".join(cells).split()
+    if not any(map(str.isalpha, joined)):
+        return not any(map(str.isdigit, joined)) and not all(word == "-" for word in words)  # A rule: ----
+    if len(cells) > 1 and " " in cells[0] and all(map(_is_number, [cells[0].split()[-1], *cells[1:]])):
+        return False
+    numbers = sum(_is_number(word) or word.lower() in _MISSING or word.startswith("#") for word in words)
+    return 2 * numbers <= len(words) or (words[0][0].isalpha() and len(words[0]) > 3 and len(words) <= 4)
+
+
+def integers(where: str, cells: list[str]) -> tuple[list[int], tuple[tuple[int, int], ...]]:
+    """The numbers of the cells that are not empty. Of a sum such as 3+6, the later terms come apart, with its index."""
+    try:
+        if _PLAIN.fullmatch("".join(cells)) and max(map(len, cells), default=0) <= 18:
+            return list(map(int, cells)), ()
+    except ValueError:
+        pass  # The slow path names the cell.
+    values: list[int] = []
+    later_terms = []
+    for index, cell in enumerate(cells, 1):
+        if _SUM.fullmatch(cell):
+            first, *others = map(int, re.split("[+&]", cell))
+            later_terms += [(len(values), term) for term in others]
+            values.append(first)
+        elif cell:
+            values.append(_integer(where, index, cell))
+    return values, tuple(later_terms)
+
+
+def _integer(where: str, index: int, cell: str) -> int:
+    if cell == "-":  # The standards' mark for a block of zeros.
+        return -1
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell):
+        raise ValueError(f"{where}: entry {index} is {cell!r}, which may be in thousands: write it with digits only")
+    spelled = re.sub(r",(?=0+$)", ".", cell)
+    if _NUMBER.fullmatch(spelled) and (value := Decimal(spelled)) == int(value) and abs(value) < 10**18:
+        return int(value)
+    raise ValueError(f"{where}: entry {index} is {cell[:30]!r}: expected a whole number of at most 18 digits")
+
+
+def unwrap(name: str, lines: list[str]) -> Iterator[tuple[int, str]]:
+    """The text with one row a line, each with the number of the line that it starts on."""
+    text = "\n".join(lines)
+    if "Columns 1 through" in text and sum(bool(_COLUMN_RANGE.fullmatch(line)) for line in lines) > 1:
+        yield from _side_by_side(name, lines)
+        return
+    if not ("[" in text or "{" in text) or not _ARRAY.search(text):
+        yield from enumerate(lines, 1)
+        return
+    pieces = re.split(r"([\[\]{}])", _DIMENSIONS.sub("", text))
+    texts, steps = pieces[::2], [0, *(1 if bracket in "[{" else -1 for bracket in pieces[1::2]), 0]
+    number, depth, table_ended = 1, 0, False
+    for index, piece in enumerate(texts):
+        depth += steps[index]
+        if depth < 0:
+            raise ValueError(f"{name}, line {number}: a bracket closes that was never opened: copy the whole array")
+        if (steps[index], steps[index + 1]) == (1, -1):
+            if table_ended:
+                yield number, _NEW_TABLE
+            rows = list(_rows(name, number, piece, nested=depth > 1, alone=len(texts) == 3))
+            yield from rows
+            table_ended = len(rows) > 1
+        else:
+            table_ended |= (steps[index], steps[index + 1]) == (-1, -1)
+            yield from _between(name, number, piece, depth)
+        number += piece.count("\n")
+    if depth:
+        raise ValueError(f"{name}, line {number}: the file ends within brackets: it is truncated, so copy it again")
+
+
+def _side_by_side(name: str, lines: list[str]) -> Iterator[tuple[int, str]]:
+    """MATLAB prints a wide matrix in parts, each under a line such as "Columns 1 through 13"."""
+    parts: list[list[tuple[int, str]]] = []
+    for number, line in enumerate(lines, 1):
+        if _COLUMN_RANGE.fullmatch(line):
+            parts.append([])
+        elif parts and line.strip():
+            parts[-1].append((number, line))
+    if len(set(map(len, parts))) > 1:
+        raise ValueError(f"{name}: the parts of the printout have different numbers of rows: copy the whole matrix")
+    for row in zip(*parts, strict=True):
+        yield row[0][0], " ".join(word for _, line in row for word in line.split())
+
+
+def _rows(name: str, number: int, piece: str, *, nested: bool, alone: bool) -> Iterator[tuple[int, str]]:
+    """The rows within a pair of brackets that holds no other."""
+    if not nested:
+        piece = re.sub(r"\.\.\.[ \t]*\n", "\r", piece)  # MATLAB continues a row so.
+    _refuse_shortened(name, number, piece)
+    wrapped = not alone and ";" not in piece and "\n" in piece and piece.index("\n") > _WRAPPED_WIDTH
+    ends_rows = not nested and bool(re.search(r"\d[\s,]+-?\d", piece))  # Or the semicolons divide the entries.
+    for line in [piece] if nested or wrapped else piece.split("\n"):
+        for row in line.split(";") if ends_rows else [line]:
+            if row := " ".join(row.split()).rstrip(",;"):
+                yield number, row
+        number += line.count("\r") + 1
+
+
+def _between(name: str, number: int, piece: str, depth: int) -> Iterator[tuple[int, str]]:
+    """What stands outside the rows: titles, the names of arrays, and punctuation."""
+    if depth:
+        _refuse_shortened(name, number, piece)
+    lines = piece.split("\n")
+    for offset, line in enumerate(lines):
+        line = _WRAPPING.sub(" ", line).strip(",; \t")
+        if line or (not depth and 0 < offset < len(lines) - 1):
+            yield number + offset, _NEW_TABLE if line.endswith("=") else line
+
+
+def _refuse_shortened(name: str, number: int, piece: str) -> None:
+    if (place := piece.find("...")) >= 0:
+        number += piece.count("\n", 0, place)
+        raise ValueError(
+            f"{name}, line {number}: the printout leaves out entries at '...': save the whole array, with numpy.savetxt"
+        )

@@ -304,7 +304,7 @@ def test_compression_changes_nothing(load, tmp_path, library, suffix):
 
 
 def test_a_file_that_unpacks_beyond_the_limit_is_refused(load, monkeypatch):
-    monkeypatch.setattr("sionna_scldpc.codes.limits.MAX_BYTES", 10**4)
+    monkeypatch.setattr("sionna_scldpc.codes._checks.MAX_BYTES", 10**4)
     with pytest.raises(ValueError, match="unpacked, takes"):
         load(gzip.compress(b"0 " * 10**5))
 

@@ -1,8 +1,6 @@
 """What every reader is asked, and what it answers."""
 
-import inspect
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -38,14 +36,6 @@ class Found(NamedTuple):
     z: int | None = None
     punctured: Sequence[int] | NDArray[np.int64] = ()
     info_positions: Sequence[int] = ()
-
-
-def warn(message: str) -> None:
-    """Warn at the line that called into this package, however deep the reader lies."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("sionna_scldpc."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def from_lists(lists: Sequence[Sequence[int]], width: int) -> csr_matrix:
