@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -40,7 +41,12 @@ def pgfplots_source(figure: Figure) -> str:
             options.append(f"at={{({corner})}}, anchor=left of south west, xshift={gap}cm")
         elif figure.get_suptitle():
             options.append(f"title={{{_tex(figure.get_suptitle())}}}")
-        body = _images(axes, options) + _lines(axes) + _legend(axes, figure if index == 0 else None, options)
+        body = (
+            _images(axes, options)
+            + _bands(axes)
+            + _lines(axes)
+            + _legend(axes, figure if index == 0 else None, options)
+        )
         lines += [r"\begin{axis}[", *(f"  {option}," for option in options), "]", *body, r"\end{axis}"]
     return _HEADER + "\n".join([*lines, r"\end{tikzpicture}"]) + "\n"
 
@@ -59,6 +65,16 @@ def _axis_options(axes: Axes) -> list[str]:
     return (
         options + [f"title={{{_tex(axes.get_title())}}}"] * bool(axes.get_title()) + ["grid=major"] * (not axes.images)
     )
+
+
+def _bands(axes: Axes) -> list[str]:
+    body = []
+    for band in (each for each in axes.collections if isinstance(each, PolyCollection)):
+        [colour] = np.atleast_2d(band.get_facecolor())
+        style = f"draw=none, fill={_colour(colour)}, fill opacity={colour[3]:.2f}, forget plot"
+        for path in band.get_paths():
+            body += [rf"\addplot[{style}] table {{", "x y", *_rows(np.asarray(path.vertices)), "};"]
+    return body
 
 
 def _lines(axes: Axes) -> list[str]:
@@ -133,9 +149,13 @@ def _style(line: Line2D) -> str:
         mark = "mark=none"
     else:  # The marks of points without errors.
         mark = "mark=triangle, mark options={solid, rotate=180}"
-    red, green, blue = _rgb(line.get_color()).split(",")
-    parts = [f"color={{rgb,1:red,{red};green,{green};blue,{blue}}}", _DASHES[str(line.get_linestyle())], mark]
+    parts = [f"color={_colour(line.get_color())}", _DASHES[str(line.get_linestyle())], mark]
     return ", ".join(parts + ["const plot mark mid"] * (line.get_drawstyle() == "steps-mid"))
+
+
+def _colour(colour: Any) -> str:
+    red, green, blue = _rgb(colour).split(",")
+    return f"{{rgb,1:red,{red};green,{green};blue,{blue}}}"
 
 
 def _rgb(colour: Any) -> str:

@@ -17,9 +17,11 @@ import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
 
 from sionna_scldpc._arguments import flag, instance_of
 from sionna_scldpc._files import PathLike, atomic_path, write_text
@@ -103,6 +105,12 @@ def add_legend(figure: Figure, axes: Sequence[Axes], handles: Sequence[Artist], 
     if grow:
         width, height = np.divide(legend.get_window_extent().size, figure.dpi)
         figure.set_size_inches(figure.get_figwidth() + width, max(figure.get_figheight(), height + 0.8))
+
+
+def whole_ticks(*axes: Axis) -> None:
+    """Mark only whole numbers on these, which count positions, bits or iterations."""
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
 def series(index: int) -> dict[str, Any]:

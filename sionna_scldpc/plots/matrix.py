@@ -6,12 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
 
 from sionna_scldpc._arguments import instance_of, integer
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.plots._style import COLOURS, Target, finish, panels, paper_style, picture_format
+from sionna_scldpc.plots._style import COLOURS, Target, finish, panels, paper_style, picture_format, whole_ticks
 
 _PIXELS = 800  # Along the longer side. A larger matrix is drawn in cells of several bits.
 
@@ -44,7 +43,8 @@ def plot_matrix(
     height, width = chain.checks * code.z, chain.variables * code.z  # Of one position.
     if window is not None:
         if chain.is_block:
-            raise ValueError(f"window={window} needs a coupled chain, and this is a block code: leave it out")
+            kind = "ring" if code.ring else "block code"
+            raise ValueError(f"window={window} needs a coupled chain, and this is a {kind}: leave it out")
         window = integer("window", window, chain.memory + 1, 10**6)
         middle = max(chain.length - window, 0) // 2
         position = middle if position is None else integer("position", position, 0, chain.length - 1)
@@ -93,8 +93,7 @@ def _draw(axes: Axes, code: Code, rows: range, columns: range) -> None:
             spans = [(run[0] - 0.5, len(run)) for run in runs]
             axes.broken_barh(spans, (top, len(rows)), color=colour, alpha=0.25, linewidth=0, label=name)
     axes.set(xlim=(left, left + len(columns)), ylim=(top + len(rows), top), xlabel="Bit", ylabel="Check")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    whole_ticks(axes.xaxis, axes.yaxis)
 
 
 def _shade(axes: Axes, rows: range, columns: range, colour: str, label: str) -> None:

@@ -6,12 +6,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from sionna_scldpc._arguments import instance_of
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.decoding.trace import Trace
-from sionna_scldpc.plots._style import Target, finish, panels, paper_style
+from sionna_scldpc.plots._style import Target, finish, panels, paper_style, whole_ticks
 
 _LEAST_SOFT_BER = 1e-6
 
@@ -49,8 +48,7 @@ def plot_trace(trace: Trace, *, ax: Target = None, path: PathLike | None = None)
                 values, colours, norm, aspect="auto", interpolation="nearest", origin="lower", extent=extent
             )
             axes.set(title=label, xlabel="Position")
-            for axis in (axes.xaxis, axes.yaxis):
-                axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+            whole_ticks(axes.xaxis, axes.yaxis)
             figure.colorbar(image, ax=axes, format="%g")
         both[0].set_ylabel("Iteration, counted over all stages")
         return finish(figure, path)

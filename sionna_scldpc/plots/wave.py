@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from sionna_scldpc._arguments import one_of, real
 from sionna_scldpc._files import PathLike
@@ -13,7 +12,7 @@ from sionna_scldpc.analysis.evolution import decoding_wave
 from sionna_scldpc.analysis.thresholds import threshold
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
-from sionna_scldpc.plots._style import Target, finish, panels, paper_style
+from sionna_scldpc.plots._style import Target, finish, panels, paper_style, whole_ticks
 
 _CURVES = 7
 # For each channel: what the wave shows, its level in words, and a level a little better than a threshold.
@@ -61,13 +60,13 @@ def plot_wave(
             profiles.plot(wave[iteration], color=colour, label=f"{iteration:,}", marker=marker)
         profiles.set(xlabel="Position", ylabel=quantity, ylim=(0, top))
         profiles.grid(True)
+        whole_ticks(profiles.xaxis)
         for image in images:
             shown = image.imshow(wave, aspect="auto", origin="lower", cmap="Blues", interpolation="nearest")
             shown.set_clim(0, top)
             image.set(xlabel="Position", ylabel="Iteration")
+            whole_ticks(image.xaxis, image.yaxis)
             figure.colorbar(shown, ax=image, label=quantity)
-        for axis in (profiles.xaxis, *(axis for image in images for axis in (image.xaxis, image.yaxis))):
-            axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         if ax is None:
             figure.legend(title="Iteration", loc="outside lower center", ncols=_CURVES, frameon=False)
             figure.suptitle(heading, fontsize=9)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from sionna_scldpc._files import PathLike
@@ -19,7 +18,7 @@ from sionna_scldpc.algorithms.tables import Tables
 from sionna_scldpc.algorithms.unrolling import sliding_view
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.plots._style import Target, finish, literal, panels, paper_style
+from sionna_scldpc.plots._style import Target, finish, literal, panels, paper_style, whole_ticks
 
 _MOST_PRINTED_VALUES = 150
 
@@ -45,8 +44,7 @@ def plot_tables(
             image = axes.imshow(values, aspect="auto", extent=(0.5, columns + 0.5, rows + 0.5, 0.5), **colours)
             axes.set(title=literal(title), xlabel="Protograph check", ylabel="Iteration", facecolor="0.85")
             axes.patch.set(hatch="////", edgecolor="white")  # Not to be taken for a pale value.
-            for axis in (axes.xaxis, axes.yaxis):
-                axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            whole_ticks(axes.xaxis, axes.yaxis)
             if table.dtype == bool:
                 continue
             figure.colorbar(image, ax=axes)

@@ -118,6 +118,12 @@ def test_an_estimate_continues_its_curve_in_another_style(whole):
     assert axes.get_ylim()[0] < whole[0].fer.value < 0.01 < axes.get_ylim()[1]
 
 
+def test_pgfplots_source_holds_the_interval(whole, tmp_path):
+    whole.plot(path=tmp_path / "floor.tex")
+    source = (tmp_path / "floor.tex").read_text()
+    assert all(f"9 {limit:.6g}\n" in source for limit in whole[0].fer)
+
+
 def test_estimates_of_the_information_bits_stay_apart(whole, tmp_path):
     path = tmp_path / "floor.json"
     run(path=path, max_frames=1)
