@@ -4,7 +4,7 @@ import scipy.io
 from matplotlib.figure import Figure
 
 import sionna_scldpc as sc
-from sionna_scldpc._files import check_output, file_kind
+from sionna_scldpc._files import check_output, file_kind, write_text
 from tests.simulation.setting import CODE, ROOT
 
 SAMPLES = ROOT / "tests" / "samples"
@@ -62,3 +62,9 @@ def test_only_another_kind_is_refused(tmp_path):
         check_output(tmp_path, "code", force=True)
     with pytest.raises(NotADirectoryError, match=r"run\.csv is a file"):
         check_output(path / "h.alist", "code")
+
+
+def test_a_file_that_is_written_again_keeps_its_permissions(tmp_path):
+    (path := tmp_path / "private.txt").touch(0o600)
+    write_text(path, "new")
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o600)
