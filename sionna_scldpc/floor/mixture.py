@@ -2,6 +2,7 @@
 
 A failure on noise x counts p(x) / q(x), where p is the channel's density and q that of the whole mixture, with every
 copy of every event. So no failure counts twice, however much events overlap, and the mean is the error rate for any q.
+Some frames have the channel's own noise, which bounds every weight.
 """
 
 from __future__ import annotations
