@@ -1,5 +1,6 @@
 """The `scldpc` program. A command's module imports NumPy and the rest only when the command runs."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -50,6 +51,8 @@ def main(arguments: list[str] | None = None) -> None:
 
     The status is 1 for a bad value, 2 for a command line that cannot be parsed, and 130 for Ctrl-C.
     """
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A pipe on Windows cannot hold every label or file name.
     try:
         with plain_warnings():
             status = build_app()(arguments, prog_name="scldpc", standalone_mode=False)

@@ -1,7 +1,11 @@
+import io
+import sys
+
 import pytest
+import typer
 
 from sionna_scldpc.analysis import thresholds
-from sionna_scldpc.cli import main
+from sionna_scldpc.cli import build_app, main
 
 
 def run(capsys, line):
@@ -52,3 +56,27 @@ def test_help_is_shown_once(capsys, arguments):
     with pytest.raises(SystemExit):
         main(arguments)
     assert "".join(capsys.readouterr()).count("Usage:") == 1
+
+
+def in_a_windows_pipe(monkeypatch, arguments):
+    pipe = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", pipe)
+    with pytest.raises(SystemExit, match="0"):
+        main(arguments)
+    return pipe.buffer.getvalue().decode("cp1252")
+
+
+def command_lines(command, words=()):
+    yield words
+    for name, each in getattr(command, "commands", {}).items():
+        yield from command_lines(each, (*words, name))
+
+
+@pytest.mark.parametrize("words", list(command_lines(typer.main.get_command(build_app()))), ids=" ".join)
+def test_help_is_readable_in_a_windows_pipe(monkeypatch, words):
+    text = in_a_windows_pipe(monkeypatch, [*words, "--help"])
+    assert "Usage:" in text and "\\u" not in text
+
+
+def test_a_name_that_a_pipe_cannot_hold_is_spelled_out(monkeypatch, tmp_path):
+    assert "\\u03bb.png" in in_a_windows_pipe(monkeypatch, ["plot", "nwd-paper", "-o", str(tmp_path / "λ.png")])
