@@ -20,7 +20,6 @@ from sionna_scldpc.family.link import link_code
 from sionna_scldpc.layers.base import CodingLayer
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.encoding_task import Encoding
-from sionna_scldpc.layers.flips import Flips
 from sionna_scldpc.layers.harq import Mothers, checked_versions
 from sionna_scldpc.layers.settings import constant_integer
 from sionna_scldpc.layers.task import Array, Tensor
@@ -96,8 +95,7 @@ class SCLDPCEncoder(CodingLayer):
         plain = partial(SCLDPCEncoder, gradient=gradient, engine=self.engine, precision=self.precision)
         self._mothers = Mothers(self.k, self.n, self.latency, order, plain) if in_family else None
         self._gradient = one_of("gradient", gradient, ("systematic", "exact"))
-        flips = Flips(code, columns) if gradient == "exact" else None
-        self._start(Encoding(self.engine, code, columns, flips, self.compute_dtype))
+        self._start(Encoding(self.engine, code, columns, exact=gradient == "exact"))
 
     def _sending_order(self) -> Array:
         """The interleaver, as a permutation of the code's sent bits."""

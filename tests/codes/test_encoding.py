@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import eye, hstack
 
 from sionna_scldpc import Chain, Code, Ensemble, StreamEncoder
-from sionna_scldpc.codes.position_matrices import position_matrices
+from sionna_scldpc.codes.encoding.parallel import schedule
+from sionna_scldpc.family.link import link_code
 
 REGULAR = Ensemble.regular(3, 6)
 SINGULAR = Ensemble([[[1, 1, 1, 0], [1, 1, 1, 0]], [[1, 0, 0, 1], [0, 1, 1, 2]]], punctured=[0])
@@ -51,15 +53,18 @@ def stream(code, bits):
     return np.concatenate(blocks, axis=-1)
 
 
-def multiply(code, bits):
-    matrices, index = position_matrices(code)
-    _, width, size = matrices.shape
-    word = np.zeros((len(bits), width - size + code.n), np.float32)
-    word[:, width - size + code.info_positions] = bits
-    for position, start in enumerate(range(0, code.n, size)):
-        window = word[:, start : start + width]
-        window[:, -size:] = window @ matrices[index[position]] % 2
-    return word[:, width - size :]
+def in_steps(code, bits):
+    steps = schedule(code)
+    memory = np.pad(bits.T, [(0, steps.size - code.k), (0, 0)]).astype(np.uint8)
+    for run in steps.runs:
+        for reads, writes in run.swapaxes(0, 1):
+            np.add.at(memory, writes, memory[reads])
+    return memory[steps.places].T % 2
+
+
+def steps_and_terms(code):
+    runs = schedule(code).runs
+    return sum(run.shape[1] for run in runs), sum(run[0].size for run in runs)
 
 
 @st.composite
@@ -81,7 +86,7 @@ def test_any_banded_matrix_has_full_dimension_in_every_form_of_the_encoder(code)
     assert code.k == free.shape[1] - rank(free)
     bits, words = encode_and_check(code)
     assert np.array_equal(stream(code, bits), words)
-    assert np.array_equal(multiply(code, bits), words)
+    assert np.array_equal(in_steps(code, bits), words)
 
 
 @pytest.mark.parametrize("name", PERIODIC)
@@ -91,7 +96,7 @@ def test_lifted_codes_have_full_dimension_in_every_form_of_the_encoder(name):
     assert code.k == free.shape[1] - rank(free)
     bits, words = encode_and_check(code)
     assert np.array_equal(stream(code, bits), words)
-    assert np.array_equal(multiply(code, bits), words)
+    assert np.array_equal(in_steps(code, bits), words)
 
 
 @pytest.mark.parametrize(
@@ -106,13 +111,33 @@ def test_lifted_codes_have_full_dimension_in_every_form_of_the_encoder(name):
 def test_large_codes_encode(ensemble, z, length):
     code = ensemble.lift(z=z, length=length)
     assert code.k >= code.n - code.m
-    encode_and_check(code)
+    bits, words = encode_and_check(code)
+    assert np.array_equal(in_steps(code, bits[:2]), words[:2])
 
 
-def test_the_encoder_grows_linearly_and_its_matrices_not_at_all():
+def test_the_encoder_grows_linearly():
     short, long = (Ensemble([[2, 2], [1, 1], [1, 1]]).lift(z=70, length=length) for length in (30, 300))
     assert len(long._encoder.equations.masks) < 11 * len(short._encoder.equations.masks)
-    assert len(position_matrices(long)[0]) == len(position_matrices(short)[0]) <= 12
+    assert steps_and_terms(long)[1] < 11 * steps_and_terms(short)[1]
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "latency"), [(100, 900, None), (8448, 16896, None), (30_000, 40_000, None), (24_000, 48_000, 8000)]
+)
+def test_the_family_encodes_in_a_few_steps_with_about_a_term_an_edge(k, n, latency):
+    code = link_code(k, n, latency=latency)
+    steps, terms = steps_and_terms(code)
+    assert steps <= 16 and terms < 1.2 * code.pcm.nnz
+    bits, words = encode_and_check(code)
+    assert np.array_equal(in_steps(code, bits), words)
+
+
+def test_an_accumulator_takes_far_fewer_steps_than_it_has_bits():
+    info = Ensemble([[[3]]]).lift(z=5000, length=1).pcm
+    code = Code(hstack([info, eye(5000, dtype=int) + eye(5000, k=-1, dtype=int)]))
+    assert steps_and_terms(code)[0] < 100
+    bits, words = encode_and_check(code)
+    assert np.array_equal(in_steps(code, bits), words)
 
 
 def test_information_bits_are_sent_where_they_can_be():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sionna_scldpc as sc
-from sionna_scldpc.codes.encoding import encoder, gap
+from sionna_scldpc.codes.encoding import encoder, sparse
 from sionna_scldpc.codes.encoding.banded import Eliminator, Steps
 from tests.codes.test_encoding import encode_and_check, multiply, rank, stream
 
@@ -33,7 +33,7 @@ def test_sparse_elimination_gives_the_codewords_of_dense_elimination(code):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(encoder, "_SHORT_BLOCK", 0)
         patch.setattr(encoder, "Eliminator", None)
-        patch.setattr(gap, "_SPARE_COLUMNS", 0)
+        patch.setattr(sparse, "_SPARE_COLUMNS", 0)
         code = anew(code)
         assert np.array_equal(code.encode(bits), words)
         assert np.array_equal(stream(code, bits), words)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import sionna_scldpc as sc
-from tests.layers.helpers import array, gradients, tensor, tensorflow_only, traced, transmit
+from sionna_scldpc.layers.bridges import loops
+from tests.layers.helpers import array, gradients, tensor, tensorflow_only, torch_only, traced, transmit
 
 CODES = {
     "punctured and doped": lambda: (
@@ -126,3 +127,24 @@ def test_bad_arguments(code, encoder):
         sc.SCLDPCEncoder(code, gradient="full")
     with pytest.raises(ValueError, match="k=0"):
         sc.SCLDPCEncoder(sc.Code(np.eye(3, dtype=int)))
+
+
+@torch_only
+@pytest.mark.parametrize("gradient", ["systematic", "exact"])
+def test_on_a_device_the_encoder_reads_no_value_and_sends_no_table_again(gradient):
+    import torch
+    from torch.utils._python_dispatch import TorchDispatchMode
+
+    class Operations(TorchDispatchMode):
+        def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+            names.append(function.__name__)
+            return function(*args, **kwargs or {})
+
+    task, names = sc.SCLDPCEncoder(300, 700, gradient=gradient)._task, []
+    bits, upstream = torch.empty(2, 300, device="meta"), torch.empty(2, 700, device="meta")  # They have no values.
+    with loops.exact_ops(bits.device):
+        task.tensor_backward(bits, task.tensor_forward(bits))
+        with Operations():
+            results = task.tensor_forward(bits), task.tensor_backward(bits, upstream)
+    assert [each.shape for each in results] == [(2, 700), (2, 300)] and all(each.is_meta for each in results)
+    assert "index_add_.default" in names and not any(name.startswith("lift_fresh") for name in names)

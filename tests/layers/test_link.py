@@ -40,11 +40,12 @@ def test_the_default_pair_decodes(k, n, latency):
 
 
 @tensorflow_only
-def test_tracing_a_long_frame_builds_no_dense_matrix(monkeypatch):
-    monkeypatch.delattr("sionna_scldpc.layers.ops.encoding.position_matrices")
-    encoder = sc.SCLDPCEncoder(12_000, 24_000)
+@pytest.mark.parametrize("jit_compile", [False, True])
+def test_a_long_frame_is_encoded_in_a_traced_function(jit_compile):
+    encoder = sc.SCLDPCEncoder(24_000, 48_000)
     bits = transmit(encoder, 2)[0]
-    np.testing.assert_array_equal(traced(encoder, encoder.k)(bits), encoder.code.encode(bits)[:, encoder.columns])
+    sent = traced(encoder, encoder.k, jit_compile=jit_compile)(bits)
+    np.testing.assert_array_equal(sent, encoder.code.encode(bits)[:, encoder.columns])
 
 
 def test_a_chain_survives_a_fade_only_if_it_is_interleaved_across_positions():

@@ -11,7 +11,6 @@ from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.encoding import sparse
 from sionna_scldpc.codes.encoding.banded import Eliminator, Steps
 from sionna_scldpc.codes.encoding.equations import Equations
-from sionna_scldpc.codes.encoding.gap import close_gap
 from sionna_scldpc.kernels.gf2 import Indices
 
 if TYPE_CHECKING:
@@ -95,7 +94,7 @@ def _solve_ring(code: Code, ring: Chain) -> Equations:
     # The first positions have no parity bits yet. Like the others, they get them in their last columns.
     position, column = np.divmod(triangle.given, size)
     order = np.lexsort((position, -column, np.maximum(position, ring.memory - 1)))
-    return close_gap(triangle, pcm[:wrapping], triangle.given[order])
+    return sparse.close_gap(triangle, pcm[:wrapping], triangle.given[order])
 
 
 def _fits_table(chain: Chain, z: int) -> bool:

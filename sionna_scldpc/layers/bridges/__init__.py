@@ -1,4 +1,4 @@
-"""What `keras.ops` cannot do, written once for each back end. Both modules offer these names.
+"""What `keras.ops` cannot do, written once for each back end. `bridge` is how layers run.
 
 run(task, x, weights, num_iter)
     Runs a `Task` on `[..., task.width_in]` with the engine that suits the place, differentiably.
@@ -14,6 +14,15 @@ constant(method)
     The same for a method from constants to a constant, which `torch.compile` runs without breaking its graph.
 Constants(arrays)
     Arrays whose new values, given with `assign`, reach functions that were traced before. They are not weights.
+
+`loops` is what programs of the ops engine are written with.
+
+table(array, like)
+    An array that never changes, as a tensor on the device of `like`. It is copied there once.
+rows(x, indices)
+    `x[indices]`, for indices that are in range.
+accumulate(memory, steps)
+    Step by step, adds the rows `steps[0, step]` of `memory` to its rows `steps[1, step]`. It may work in place.
 barrier(*tensors)
     The same tensors, which a compiler must compute in full. XLA would otherwise repeat a check's work for each edge.
 with_gradient(value, x, backward)
@@ -37,3 +46,4 @@ from typing import Any
 from sionna_scldpc.layers._framework import BACKEND
 
 bridge: Any = import_module(f"{__name__}._{BACKEND}")
+loops: Any = import_module(f"{__name__}._{BACKEND}_loops")

@@ -11,7 +11,7 @@ from typing import Any
 
 import tensorflow as tf
 
-from sionna_scldpc.layers.task import Tensor, Tensors
+from sionna_scldpc.layers.task import Array, Tensor, Tensors
 
 try:
     from tensorflow.compiler.tf2xla.python.xla import optimization_barrier
@@ -69,6 +69,22 @@ def _held(tensor: Tensor) -> Tensor:
 
 def with_gradient(value: Tensor, x: Tensor, backward: Callable[[Tensor], Tensor]) -> Tensor:
     return _with_backward(lambda _, x: (tf.stop_gradient(value), backward), x)
+
+
+def table(array: Array, like: Tensor) -> Tensor:
+    return tf.constant(array)
+
+
+def rows(x: Tensor, indices: Tensor) -> Tensor:
+    return tf.gather(x, indices)
+
+
+def accumulate(memory: Tensor, steps: Tensor) -> Tensor:
+    def step(index: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        (terms,) = barrier(rows(memory, steps[0, index]))  # Or XLA would copy the memory, to read while it writes.
+        return index + 1, add_rows(memory, steps[1, index], terms)
+
+    return tf.while_loop(lambda index, _: index < steps.shape[1], step, (0, memory))[1]
 
 
 def add_rows(target: Tensor, rows: Tensor, values: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """Loops in eager PyTorch, which store one state a step and compute the step again on the way back."""
 
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -8,7 +9,9 @@ from typing import Any
 import keras
 import torch
 
-from sionna_scldpc.layers.task import Tensor, Tensors
+from sionna_scldpc.layers.task import Array, Tensor, Tensors
+
+_tables: dict[tuple[int, torch.device], Tensor] = {}
 
 
 @torch.compiler.assume_constant_result  # Traced by `torch.compile`, PyTorch 2.9 always answers yes.
@@ -55,11 +58,33 @@ def barrier(*tensors: Tensor) -> tuple[Tensor, ...]:
     return tensors
 
 
+def table(array: Array, like: Tensor) -> Tensor:
+    key = id(array), like.device
+    if type(like) is not torch.Tensor or exporting():  # A tracer's stand-in must not outlive its trace.
+        return torch.tensor(array, device=like.device)
+    if key not in _tables:
+        with torch.inference_mode(False):
+            _tables[key] = torch.tensor(array, device=like.device)
+        weakref.finalize(array, _tables.pop, key)
+    return _tables[key]
+
+
+def rows(x: Tensor, indices: Tensor) -> Tensor:
+    return x.index_select(0, indices.flatten()).unflatten(0, indices.shape)
+
+
+def accumulate(memory: Tensor, steps: Tensor) -> Tensor:
+    memory = memory.contiguous()
+    for reads, writes in steps.unbind(1):
+        memory.index_add_(0, writes, memory.index_select(0, reads))
+    return memory
+
+
 def add_rows(target: Tensor, rows: Tensor, values: Tensor) -> Tensor:
     return target.index_add(0, rows.flatten(), values.flatten(0, rows.ndim - 1))
 
 
-def _rows(inputs: Tensors) -> list[Tensors]:
+def _each(inputs: Tensors) -> list[Tensors]:
     return [dict(zip(inputs, row, strict=True)) for row in zip(*map(torch.unbind, inputs.values()), strict=True)]
 
 
@@ -102,7 +127,7 @@ def scan(
     finished: Callable[[Tensors], Tensor] | None = None,
 ) -> tuple[Tensors, Tensor]:
     outputs = []
-    for index, row in enumerate(_rows(inputs)):
+    for index, row in enumerate(_each(inputs)):
         if finished is not None and not exporting() and finished(state):
             break
         state, output = _rematerialised(partial(step, index), state, row, shared)
@@ -114,7 +139,7 @@ def sweep(
     update: Callable[..., tuple[Tensor, Tensor]], memory: Tensor, reads: Tensor, writes: Tensor, inputs: Tensors
 ) -> tuple[Tensor, Tensor]:
     memory, outputs = memory.clone(), []
-    for index, row in enumerate(_rows(inputs)):
+    for index, row in enumerate(_each(inputs)):
         change, output = update(index, memory[reads[index]], row)
         memory.index_add_(0, writes[index].flatten(), change.flatten(0, writes.ndim - 2))
         outputs.append(output)
