@@ -2,7 +2,7 @@
 
     python scripts/check_family.py [Z ...]
 
-All z take about six CPU minutes. A codeword of any rate starts with a codeword of the four core checks. So the search
+All z take about three CPU minutes. A codeword of any rate starts with a codeword of the four core checks. So the search
 lists all of those up to weight 8, and encodes them at three rates. It takes a ring of two, which longer rings repeat.
 """
 

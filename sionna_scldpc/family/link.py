@@ -22,7 +22,8 @@ FAMILY = "link-2"
 FAMILIES = ("link-1", FAMILY)
 # Where the first draw of the long graph's shifts leaves light codewords: z, and the draw that "link-2" takes.
 # `scripts/check_family.py` finds them.
-REDRAWN = {72: 7, 74: 1, 318: 1}
+REDRAWN = {69: 17, 72: 7, 74: 29, 76: 2, 79: 16, 84: 3, 88: 8, 100: 2, 102: 2}
+REDRAWN |= dict.fromkeys([94, 112, 115, 124, 145, 213, 318], 1)
 
 _FEWEST_BITS, _MOST_5G_BITS = 12, 8448
 _MOST_SENT_PER_BIT = 10

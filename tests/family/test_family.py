@@ -1,4 +1,6 @@
 import itertools
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 
 import sionna_scldpc as sc
 from sionna_scldpc.family.graphs import FREE, choose_shifts
+from sionna_scldpc.family.link import REDRAWN
 
 
 def random_bits(code, frames=2):
@@ -88,6 +91,20 @@ def test_a_size_that_cannot_decode_is_refused_with_one_that_can():
     assert sc.link_code(37, 42, latency=14).num_sent == 42
     with pytest.warns(UserWarning, match="fails even without noise"):
         sc.nr_code(40, 43)
+
+
+@pytest.mark.parametrize(("z", "rate", "weight"), [(72, 3 / 4, 7), (74, 3 / 4, 7), (124, 2 / 3, 8), (318, 3 / 4, 10)])
+def test_the_light_codewords_of_the_first_family_are_gone(z, rate, weight):
+    k, n = 44 * z, round(44 * z / rate)
+    first, mended = (sc.link_code(2 * k, 2 * n, latency=n, family=family) for family in ("link-1", "link-2"))
+    assert sc.light_codewords(first, max_weight=weight).weight <= weight
+    assert sc.light_codewords(mended, max_weight=weight).lower_bound > weight
+
+
+def test_the_script_finds_the_shipped_draws():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "check_family.py"))
+    assert (script["lightest"](213, 0) < script["TOLERATED"]).any()
+    assert (script["lightest"](213, REDRAWN[213]) >= script["WANTED"]).all()
 
 
 def test_the_redundancy_versions_are_frozen():
