@@ -145,8 +145,8 @@ class Ensemble:
                 aims for 8, settles for 6, and warns if 4-cycles remain. `code.girth` is what it reached.
             kind: Each edge becomes a "circulant" or a general "permutation". Circulants decode faster.
             period: The lifting repeats after this many positions: 1 is time-invariant and None time-varying. "auto"
-                is 2 * (memory + 1). Short periods hurt circulants: a time-invariant (3, 6) code has 6-cycles and
-                codewords of weight 6, whatever z is. A ring takes the next period that divides its length.
+                is 2 * (memory + 1). Short periods hurt circulants: a time-invariant (3, 6) code has codewords of
+                weight 6, whatever z is, and gets a warning. A ring takes the next period that divides its length.
             tail_biting: Join the ends into a ring, which loses no rate.
             termination: The checks after the last position: "full" for all, "reduced" for only those that leave each
                 variable two edges (three if it is punctured), or a list of those to keep, counted from 0.

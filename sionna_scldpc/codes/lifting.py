@@ -1,7 +1,8 @@
-"""Turns an ensemble into a terminated code."""
+"""Turns an ensemble into a code, and says if that is a poor one."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,12 +14,15 @@ from sionna_scldpc.codes._checks import MAX_GIRTH, MAX_WALKS, check_size
 from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.girth_search import Indices, Search, WalkGraph, array_shifts
+from sionna_scldpc.codes.permanents import repeated_weight
 from sionna_scldpc.codes.termination import Termination, terminated_code
 
 if TYPE_CHECKING:
     from sionna_scldpc.codes.ensemble import Ensemble
 
 _MOST_EFFORT = 1000
+# A codeword is very light if it has at most so many ones, in a frame of at least so many bits for each.
+_VERY_LIGHT, _BITS_A_LIGHT_BIT = 12, 100
 
 
 def lift(
@@ -61,7 +65,7 @@ def lift(
     # A periodic search never sees the length, so that codes of different lengths share their lifting.
     graph, positions = WalkGraph(components), period or length
     search = Search(graph, z=z, positions=positions, periodic=period is not None, seed=seed, girth=target)
-    reached = 0
+    reached, circulant = 0, False
     if kind == "permutation":
         tables, reached = search.permutations(target, 4 if girth is None else 20)
     if reached < min(target, 6):  # At a very small z, circulants are the permutations most likely to avoid 4-cycles.
@@ -77,6 +81,7 @@ def lift(
             shifts = polished(search, chain, shifts, circulant_girth, effort)
         if circulant_girth > reached:
             tables, reached = (np.arange(z) + shifts[:, None]) % z, circulant_girth
+            circulant = True
     pcm = _assemble(chain, graph, tables.reshape(positions, graph.size, z))
     code = terminated_code(pcm, z, chain, ensemble.punctured, termination)
     if chain.tail_biting and chain.memory:  # The search does not see the cycles that go round the ring.
@@ -85,12 +90,29 @@ def lift(
     if not quiet and girth is None and reached < 6 and code.girth < 6:
         message = f"the lifting with z={z} has 4-cycles, which hurt decoding: use a larger z, or girth=4 to accept them"
         warn(message)
+    if not quiet and circulant and z > 1:
+        _warn_of_light_codewords(components, chain, period, min(_VERY_LIGHT, code.n // _BITS_A_LIGHT_BIT))
     if girth is not None and reached < target and code.girth < target:
         raise ValueError(
             f"girth={target} was not reached with z={z}, only girth {code.girth}: "
             f"{_way_out(components, kind, period, target)}, or ask for girth={code.girth}"
         )
     return code
+
+
+def _warn_of_light_codewords(components: Indices, chain: Chain, period: int | None, most: int) -> None:
+    length = math.inf if chain.tail_biting else chain.length
+    if not (weight := repeated_weight(components, period or chain.length + chain.memory, length, most)):
+        return
+    way_out = 'kind="permutation"'
+    if np.count_nonzero(components.sum(axis=(0, 1)) <= 2) > chain.checks:  # Their cycles are codewords of any lifting.
+        way_out = "fewer variables of degree 2"
+    elif not repeated_weight(components, _period("auto", chain) or 1, length, most):
+        way_out = f'period="auto", or {way_out}'
+    warn(
+        f"circulants{f' of period={period}' * bool(chain.memory)} give this ensemble codewords of weight {weight} or "
+        f"less, whatever z is, and so a high error floor: use {way_out}"
+    )
 
 
 def _check_density(components: Indices) -> None:

@@ -11,12 +11,14 @@ from collections.abc import Callable, Iterator
 from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sionna_scldpc.codes.code import Code
 
 Column = dict[int, list[int]]  # For each protograph check of a variable, the shifts of its circulants.
 
-_TRIES = 200
+_TRIES, _QUICK_TRIES = 200, 20
+_FOLDED_POSITIONS = 4  # For each component. A light codeword spans fewer.
 _MAX_VARIABLES = 64
 _MAX_STATES = 1000
 
@@ -42,20 +44,41 @@ def permanent_words(code: Code) -> tuple[int | None, tuple[int, ...]]:
         doubled = polynomial | polynomial << z
         return reduce(operator.xor, (doubled >> shift for shift in shifts)) & ((1 << z) - 1)
 
-    def permanents(chosen: tuple[int, ...]) -> dict[int, int]:
-        return _cofactors(columns, chosen, operator.add, lambda count, shifts: count * len(shifts))
-
     bounds, words = [], []
-    for chosen in dict.fromkeys(_deficient_sets(columns, starts)):
+    for chosen in dict.fromkeys(_deficient_sets(columns, starts, _TRIES, _MAX_VARIABLES)):
         # Variables whose permanent is 0 only multiply the others', so the rest is a lighter choice.
-        if core := tuple(sorted(permanents(chosen))):
-            bounds.append(sum(permanents(core).values()))
+        if core := tuple(sorted(_permanents(columns, chosen))):
+            bounds.append(sum(_permanents(columns, core).values()))
             parts = _cofactors(columns, core, operator.xor, rotated)
             words.append(tuple(sorted(variable * z + bit for variable in parts for bit in _ones(parts[variable]))))
     return min(filter(None, bounds), default=None), min(filter(None, words), key=len, default=())
 
 
-def _deficient_sets(columns: dict[int, Column], starts: int) -> Iterator[tuple[int, ...]]:
+def repeated_weight(components: NDArray[np.int64], period: int, length: float, most: int) -> int | None:
+    """The least weight, up to `most`, that a quick search proves for a codeword of every circulant lifting of a chain.
+
+    A move by one period commutes with the circulants, so the bound holds for the protograph folded onto that period.
+    The shorter the period, the more edges then lie parallel. The codeword must fit into `length` positions.
+    """
+    span, checks, variables = components.shape
+    columns: dict[int, Column] = defaultdict(lambda: defaultdict(list))
+    for position in range(min(period, _FOLDED_POSITIONS * span)):
+        for lag, check, variable in np.argwhere(components).tolist():
+            row = (position + lag) % period * checks + check
+            columns[position * variables + variable][row] += [0] * components[lag, check, variable]
+    weights = []
+    for chosen in dict.fromkeys(_deficient_sets(columns, variables, _QUICK_TRIES, most // 2)):
+        core = tuple(sorted(_permanents(columns, chosen)))
+        if (len(core) - 1) * (span - 1) < length:
+            weights.append(sum(_permanents(columns, core).values()))
+    return min((weight for weight in weights if 0 < weight <= most), default=None)
+
+
+def _permanents(columns: dict[int, Column], chosen: tuple[int, ...]) -> dict[int, int]:
+    return _cofactors(columns, chosen, operator.add, lambda count, shifts: count * len(shifts))
+
+
+def _deficient_sets(columns: dict[int, Column], starts: int, tries: int, most: int) -> Iterator[tuple[int, ...]]:
     """Sets of one variable more than checks, grown greedily by variables that bring few new checks and few edges."""
     rows = defaultdict(set)
     for variable, column in columns.items():
@@ -66,13 +89,13 @@ def _deficient_sets(columns: dict[int, Column], starts: int) -> Iterator[tuple[i
         (variable for variable in columns if variable < starts), key=lambda variable: (edges[variable], variable)
     )
     random = np.random.default_rng(0)
-    for attempt in range(_TRIES if firsts else 0):
+    for attempt in range(tries if firsts else 0):
         chosen: set[int] = set()
         checks: set[int] = set()
         near = [firsts[attempt % len(firsts)]]
-        while near and len(chosen) <= len(checks) < _MAX_VARIABLES:
+        while near and len(chosen) <= len(checks) < most:
             costs = [len(columns[variable].keys() - checks) + 0.2 * edges[variable] for variable in near]
-            best = near[np.argmin(costs + random.random(len(near)) * 1.5 * attempt / _TRIES)]
+            best = near[np.argmin(costs + random.random(len(near)) * 1.5 * attempt / tries)]
             chosen.add(best)
             checks |= columns[best].keys()
             near = sorted({*near}.union(*(rows[check] for check in columns[best])) - chosen)

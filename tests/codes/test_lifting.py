@@ -5,6 +5,7 @@ import pytest
 from scipy.sparse import bmat
 from scipy.sparse.csgraph import shortest_path
 
+import sionna_scldpc as sc
 from sionna_scldpc import Code, Ensemble
 
 REGULAR = Ensemble.regular(3, 6)
@@ -131,3 +132,29 @@ def test_impossible_liftings_are_refused(ensemble, options, message):
 def test_punctured_protograph_columns_are_punctured_at_every_position():
     code = Ensemble(UNEVEN.components, punctured=[1]).lift(z=12, length=4)
     assert np.array_equal(code.punctured, np.flatnonzero(np.arange(code.n) // 12 % 3 == 1))
+
+
+@pytest.mark.parametrize(
+    ("ensemble", "options", "weight", "way_out"),
+    [
+        (REGULAR, {"period": 1}, 6, {"period": "auto"}),
+        (REGULAR, {"period": 1, "tail_biting": True}, 6, {"kind": "permutation"}),
+        (sc.Ensemble.regular(4, 8), {"period": 1}, 8, {"period": "auto"}),
+        (sc.Ensemble([[2, 2], [1, 1]]), {"period": 1}, 6, {"period": "auto"}),
+        (sc.Ensemble([[[3, 3]]]), {}, 6, {"kind": "permutation"}),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_very_light_codewords_are_named_with_a_way_out(ensemble, options, weight, way_out):
+    [(name, value)] = way_out.items()
+    with pytest.warns(UserWarning, match=f'weight {weight} or less.*{name}="{value}"'):
+        code = ensemble.lift(z=100, length=8, **options)
+    assert sc.light_codewords(code, max_weight=weight).weight == weight
+    assert (
+        sc.light_codewords(ensemble.lift(z=100, length=8, **options | way_out), max_weight=weight).lower_bound > weight
+    )
+
+
+def test_cycles_of_degree_2_are_blamed_on_the_ensemble():
+    with pytest.warns(UserWarning, match="use fewer variables of degree 2"):
+        sc.Ensemble.regular(2, 4).lift(z=100, length=8)
