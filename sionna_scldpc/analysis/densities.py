@@ -142,7 +142,7 @@ class DensityEvolution:
         self._degree = int(np.bincount(graph.variables, graph.at_variable).max())
         links = np.argsort(graph.variables, kind="stable")
         link_starts = np.searchsorted(graph.variables[links], np.arange(len(graph.sent) + 1))
-        fields = (np.ascontiguousarray(getattr(graph, name), np.int64) for name in EdgeLists._fields[:-2])
+        fields = (getattr(graph, name) for name in EdgeLists._fields[:-2])
         self._edges = EdgeLists._make([*fields, link_starts, links])
         self._check_size(decoder.grid(0.5, self._degree, fineness))
         if decoder.rule is not None and decoder.rule.fixed_point and decoder.rule.can_saturate(self._degree):
@@ -176,11 +176,12 @@ class DensityEvolution:
     def _start(self, grid: Grid) -> Beliefs:
         """The state before the first iteration: variables send their channel values, and checks send 0."""
         graph, limit, middle = self._graph, len(grid.weights) // 2, len(grid.channel) // 2
-        silent = np.eye(1, 2 * limit + 1, limit)
-        sent = graph.sent.astype(bool)[:, None]
-        to_check = np.where(sent[graph.variables], grid.channel[middle - limit : middle + limit + 1], silent)
-        errors = np.where(sent, [grid.channel[:middle].sum(), grid.channel[middle]], [0.0, 1.0])
-        stale = np.ones(len(graph.starts) - 1, bool), np.zeros(len(sent), bool)
+        silent, certain = (np.eye(1, 2 * limit + 1, value) for value in (limit, 2 * limit))
+        channels = np.vstack([grid.channel[middle - limit : middle + limit + 1], silent, certain])
+        received = np.column_stack([graph.sent, graph.punctured, graph.known]) @ channels
+        to_check = received[graph.variables]
+        errors = np.column_stack([received[:, :limit].sum(axis=1), received[:, limit]])
+        stale = np.ones(len(graph.starts) - 1, bool), np.zeros(len(received), bool)
         return Beliefs(to_check, silent.repeat(len(graph.rows), axis=0), np.zeros(len(graph.rows)), errors, *stale)
 
     def _run(self, grid: Grid, state: Beliefs, active: range, targets: slice) -> bool:

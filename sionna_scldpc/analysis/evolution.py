@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sionna_scldpc._arguments import integer, one_of, real
-from sionna_scldpc.analysis.protograph import EdgeList, Stages, ensemble_and_length
+from sionna_scldpc.analysis.protograph import EdgeList, Protograph, Stages, protograph_of
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
 from sionna_scldpc.kernels.evolution import GRID, settle
@@ -99,7 +99,7 @@ class Evolution:
     def decodes(self, channel: float) -> bool:
         """Whether each stage's fixed point meets the target. Call it only with channels better than any that failed."""
         graph, messages = self._graph, self._stalled.copy()
-        totals = _totals(graph, channel, messages)
+        totals = _totals(graph, _from_channel(graph, self._scale, channel), messages)
         scratch = np.empty_like(messages)
         stale = np.ones(len(graph.starts) - 1, bool)
         counts = graph.at_check.astype(np.float64), graph.at_variable.astype(np.float64)
@@ -114,13 +114,25 @@ class Evolution:
         return True
 
 
-def _totals(graph: EdgeList, channel: float, messages: Floats) -> Floats:
+def _from_channel(graph: EdgeList, scale: Scale, channel: float) -> Floats:
+    """Each variable's reliability before decoding. One that is partly sent gets that of its mean information."""
+    doubts = graph.punctured + graph.sent * np.interp(channel, GRID, scale.doubts)
+    mixed = np.interp(-doubts, -scale.doubts, GRID)
+    return np.select([graph.sent == 1, graph.punctured == 1], [channel, 0.0], mixed)
+
+
+def _totals(graph: EdgeList, channel: Floats, messages: Floats) -> Floats:
     """Each variable's a-posteriori reliability."""
-    return channel * graph.sent + np.bincount(graph.variables, graph.at_variable * messages, len(graph.sent))
+    return channel + np.bincount(graph.variables, graph.at_variable * messages, len(channel))
 
 
 def decoding_wave(
-    ensemble: Ensemble | Code, level: float, *, channel: str, length: int | None = None, num_iter: int = 5000
+    ensemble: Ensemble | Code | Protograph,
+    level: float,
+    *,
+    channel: str,
+    length: int | None = None,
+    num_iter: int = 5000,
 ) -> NDArray[np.float64]:
     """Flooding belief propagation on the whole chain, iteration by iteration.
 
@@ -140,10 +152,12 @@ def decoding_wave(
     (True, True)
     """
     scale = scale_of(channel)
-    ensemble, length = ensemble_and_length(ensemble, length)
+    protograph = protograph_of(ensemble, length)
+    length = protograph.length
     level = real("level", level, *scale.levels, strict=scale.levels[0] == 0)
     num_iter = integer("num_iter", num_iter, 1, MAX_ITERATIONS)
-    graph = EdgeList(ensemble, length)
+    graph = EdgeList(protograph)
+    received = _from_channel(graph, scale, scale.from_level(level))
     messages, history = np.zeros(len(graph.rows)), list[Floats]()
     for iteration in range(num_iter + 1):
         if iteration * length > _MAX_WAVE_VALUES:
@@ -151,7 +165,7 @@ def decoding_wave(
                 f"num_iter={num_iter} with length={length} gives more than {_MAX_WAVE_VALUES:,} values: "
                 f"use at most {_MAX_WAVE_VALUES // length} iterations"
             )
-        totals = _totals(graph, scale.from_level(level), messages)
+        totals = _totals(graph, received, messages)
         history.append(np.average(scale.doubt(totals).reshape(length, -1), axis=1, weights=graph.copies))
         if history[-1].max() < 1e-9 or (len(history) > 1 and np.allclose(history[-2], history[-1], 1e-7, 1e-12)):
             break

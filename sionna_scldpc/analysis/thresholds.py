@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sionna_scldpc._arguments import integer, real
 from sionna_scldpc.analysis.densities import DensityEvolution, EvolvedDecoder, crossover
 from sionna_scldpc.analysis.evolution import Evolution, scale_of
-from sionna_scldpc.analysis.protograph import EdgeList, Stages, ensemble_and_length, uncoupled
+from sionna_scldpc.analysis.protograph import EdgeList, Protograph, Stages, protograph_of
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
 
@@ -22,7 +24,7 @@ _GAINS = {
 
 
 def threshold(
-    ensemble: Ensemble | Code,
+    ensemble: Ensemble | Code | Protograph,
     *,
     channel: str,
     length: int | None = None,
@@ -39,8 +41,8 @@ def threshold(
     `llr_max`, and on "bsc", whole densities are evolved, which is exact but for their grid, and slower.
 
     Args:
-        ensemble: The protograph, or a code that has one. One of a single component, such as `Ensemble([[[3, 3]]])`, is
-            uncoupled.
+        ensemble: The protograph; one of a single component, such as `Ensemble([[[3, 3]]])`, is uncoupled. Or a code
+            that has one, which brings its termination and its punctured and known bits.
         channel: "bec", "bsc", or "awgn" with BPSK.
         length: Positions in the chain (L). By default those of the code, or 100.
         window: Positions in a sliding window (W), which keeps its messages. None decodes the whole chain at once.
@@ -60,23 +62,23 @@ def threshold(
     0.429
     """
     decoder = EvolvedDecoder(channel, rule, num_iter, schedule, llr_max)
-    protograph, length, window = _checked(ensemble, length, window)
-    return ThresholdSearch(protograph, decoder, real("target", target, 1e-12, 0.1)).of_chain(length, window)
+    protograph, window = _checked(ensemble, length, window)
+    return ThresholdSearch(protograph, decoder, real("target", target, 1e-12, 0.1)).of_chain(window)
 
 
-def _checked(source: Any, length: int | None, window: int | None) -> tuple[Ensemble, int, int | None]:
-    ensemble, length = ensemble_and_length(source, length)
+def _checked(source: Any, length: int | None, window: int | None) -> tuple[Protograph, int | None]:
+    protograph = protograph_of(source, length)
     if window is None:
-        return ensemble, length, None
-    if isinstance(source, Code) and source.ring:
+        return protograph, None
+    if protograph.tail_biting:
         raise ValueError(
             f"window={window} has a threshold only on a terminated chain, and this code is a ring: leave it out"
         )
-    if (window := integer("window", window, 1, _MAX_WINDOW)) <= ensemble.memory:
+    if (window := integer("window", window, 1, _MAX_WINDOW)) <= protograph.memory:
         raise ValueError(
-            f"window={window} is too small for coupling width {ensemble.memory}: use {ensemble.memory + 1} or more"
+            f"window={window} is too small for coupling width {protograph.memory}: use {protograph.memory + 1} or more"
         )
-    return ensemble, length, window
+    return protograph, window
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,8 @@ class ThresholdReport:
 
     Attributes:
         channel: "bec", "bsc" or "awgn".
-        uncoupled: Of the block ensemble B0 + … + Bw.
-        whole_chain: Of the terminated chain.
+        uncoupled: Of the block ensemble B0 + … + Bw, without doping.
+        whole_chain: Of the chain, with its termination and doping.
         left, right: Activation thresholds, at which a decoding wave sets out from that end and keeps going. A window
             decoder rides the left wave only.
         windowed, reversed_windowed: With the window, for the ensemble and for its reverse; None without a window.
@@ -112,7 +114,7 @@ class ThresholdReport:
 
 
 def threshold_report(
-    ensemble: Ensemble | Code,
+    ensemble: Ensemble | Code | Protograph,
     *,
     channel: str,
     length: int | None = None,
@@ -125,18 +127,19 @@ def threshold_report(
     'Reverse the ensemble: a large window gains 1.15 dB.'
     """
     decoder, target = EvolvedDecoder(channel), real("target", target, 1e-12, 0.1)
-    protograph, length, window = _checked(ensemble, length, window)
+    protograph, window = _checked(ensemble, length, window)
     forward = ThresholdSearch(protograph, decoder, target)
     backward = ThresholdSearch(protograph.reversed(), decoder, target)
-    symmetric = protograph.reversed() == protograph
-    whole_chain = forward.of_chain(length)
+    symmetric = protograph.is_symmetric()
+    whole_chain = forward.of_chain()
     windowed = reversed_windowed = None
     if window is not None:
-        windowed = forward.of_chain(length, window)
-        reversed_windowed = windowed if symmetric else backward.of_chain(length, window)
-    left = forward.of_activation()
-    right = left if symmetric else backward.of_activation()
-    block = ThresholdSearch(uncoupled(protograph), decoder, target).of_chain(1)
+        windowed = forward.of_chain(window)
+        reversed_windowed = windowed if symmetric else backward.of_chain(window)
+    left = right = block = ThresholdSearch(protograph.typical().uncoupled(), decoder, target).of_chain()
+    if protograph.memory and not protograph.tail_biting:
+        left = forward.of_activation()
+        right = left if symmetric else backward.of_activation()
     return ThresholdReport(channel, block, whole_chain, left, right, windowed, reversed_windowed)
 
 
@@ -155,41 +158,43 @@ _FEW_EDGES = 50
 
 
 class ThresholdSearch:
-    """The thresholds of one ensemble under one decoder."""
+    """The bisections for the thresholds of one protograph under one decoder."""
 
-    def __init__(self, ensemble: Ensemble, decoder: EvolvedDecoder, target: float) -> None:
-        self._ensemble = ensemble
+    def __init__(self, protograph: Protograph, decoder: EvolvedDecoder, target: float) -> None:
+        self._protograph = protograph
         self._decoder = decoder
         self._target = target
-        small = ensemble.memory == 0 and ensemble.components.sum() <= _FEW_EDGES
+        small = protograph.memory == 0 and protograph.components.sum() <= _FEW_EDGES
         self._effort = _FINE_DENSITIES if small else _COARSE_DENSITIES
         if decoder.is_ideal and decoder.channel != "bsc":
             self._effort = _ONE_NUMBER
 
-    def of_chain(self, length: int, window: int | None = None) -> float:
-        """The threshold of a terminated chain, decoded whole or by a window."""
-        memory, effort = self._ensemble.memory, self._effort
-        if memory == 0:
-            length = 1  # The positions are independent and alike.
-        trial = self._trial(length, _stages(length, memory, window))
-        short = 8 * (memory + 1)
-        if length <= 1.5 * short or (window is None and self._decoder.num_iter is not None):
+    def of_chain(self, window: int | None = None) -> float:
+        """The threshold of the whole chain, decoded at once or by a window."""
+        chain, effort = self._protograph, self._effort
+        if chain.memory == 0 and chain.is_uniform:
+            chain = replace(chain, length=1)  # The positions are independent and alike.
+        trial = self._trial(chain, _stages(chain, window))
+        short = replace(chain, length=8 * (chain.memory + 1))
+        depends_on_length = not chain.is_uniform or (window is None and self._decoder.num_iter is not None)
+        if chain.length <= 1.5 * short.length or depends_on_length:
             return self._level(*self._bracket(trial, 0.0, effort.resolution))
         # Near the threshold the wave crawls, and most thresholds have settled long before the full length. What defeats
         # a short chain defeats a long one, so one run of the long chain just above that point is usually enough.
-        bad, good = self._bracket(self._trial(short, _stages(short, memory, window)), 0.0, effort.resolution)
+        bad, good = self._bracket(self._trial(short, _stages(short, window)), 0.0, effort.resolution)
         if not bad or trial.decodes(bad * (1 + effort.margin)):
             return self._level(bad, good)
         return self._level(*self._bracket(trial, bad * (1 + effort.margin), effort.margin))
 
     def of_activation(self) -> float:
         """The threshold of a wave that must travel five constraint lengths from the left end of an open chain."""
-        distance = 5 * (self._ensemble.memory + 1)
-        trial = self._trial(3 * distance, [(range(3 * distance), range(distance))])
+        distance = 5 * (self._protograph.memory + 1)
+        chain = replace(self._protograph.typical(), length=3 * distance)
+        trial = self._trial(chain, [(range(chain.length), range(distance))])
         return self._level(*self._bracket(trial, 0.0, self._effort.resolution))
 
-    def _trial(self, length: int, stages: Stages) -> Evolution | DensityEvolution:
-        graph = EdgeList(self._ensemble, length)
+    def _trial(self, chain: Protograph, stages: Stages) -> Evolution | DensityEvolution:
+        graph = EdgeList(chain)
         if self._effort is _ONE_NUMBER:
             return Evolution(graph, stages, scale_of(self._decoder.channel), self._target)
         return DensityEvolution(graph, stages, self._decoder, self._target, self._effort.fineness)
@@ -198,9 +203,9 @@ class ThresholdSearch:
         """A reliability that fails and one just above it that decodes."""
         good = trial.clean
         if not trial.decodes(good):
-            punctured = self._ensemble.punctured.tolist()
+            punctured = np.flatnonzero(self._protograph.punctured.any(axis=0)).tolist()
             which = f"the variables punctured={punctured}" if punctured else "some variables"
-            advice = "puncture fewer, or use a larger window"
+            advice = "puncture fewer, keep more checks, or use a larger window"
             if not self._decoder.is_ideal:
                 advice += ", more iterations, a larger llr_max or a smaller offset"
             raise ValueError(f"{which} are not recovered even without noise: {advice}")
@@ -214,7 +219,7 @@ class ThresholdSearch:
         return (crossover if channel == "bsc" else scale_of(channel).to_level)((bad + good) / 2)
 
 
-def _stages(length: int, memory: int, window: int | None) -> Stages:
+def _stages(chain: Protograph, window: int | None) -> Stages:
     if window is None:
-        return [(range(length + memory), range(length))]
-    return [(range(position, position + window), range(position, position + 1)) for position in range(length)]
+        return [(range(chain.length + chain.memory), range(chain.length))]
+    return [(range(position, position + window), range(position, position + 1)) for position in range(chain.length)]

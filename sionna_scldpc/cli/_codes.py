@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
+    from sionna_scldpc.analysis.protograph import Protograph
+    from sionna_scldpc.codes.chain import Chain
     from sionna_scldpc.codes.code import Code
     from sionna_scldpc.codes.ensemble import Ensemble
 
@@ -48,7 +50,7 @@ def _effort(text: str) -> int:
     return int(text if text.isdecimal() else _boolean(text))
 
 
-def _chain(text: str) -> Any:
+def _chain(text: str) -> Chain:
     from sionna_scldpc.codes.chain import Chain
 
     length, memory, checks, variables = map(int, text.split(":"))
@@ -105,34 +107,43 @@ def resolve_code(text: str) -> Code:
     return _ensemble(name, settings).lift(**{key: settings[key] for key in _LIFT if key in settings})
 
 
-def resolve_ensemble(text: str, *, lifting: bool = True) -> Ensemble:
-    """The ensemble that `text` names. With `lifting`, options such as z and seed are allowed, and have no effect."""
+def resolve_ensemble(text: str) -> Ensemble:
+    """The ensemble that `text` names, as `ENSEMBLE_HELP` describes."""
     from sionna_scldpc.codes.files import load_ensemble
 
-    return load_ensemble(resolve_ensemble_or_code(text, lifting=lifting))
+    found, _, mirrored = _ensemble_or_code(text, lifted=text == "reference")
+    return load_ensemble(found).reversed() if mirrored else load_ensemble(found)
 
 
-def resolve_ensemble_or_code(text: str, *, lifting: bool = True) -> Ensemble | Code:
-    """Like `resolve_ensemble`, but a code stays one, with its length and its ends, unless it is to be reversed."""
-    from sionna_scldpc.codes.files import load_ensemble
+def resolve_protograph(text: str, length: int | None) -> Protograph:
+    """Like `resolve_ensemble`, but a file also brings its length and its ends, and a code its doping."""
+    from sionna_scldpc.analysis.protograph import protograph_of
+
+    found, chain, mirrored = _ensemble_or_code(text, lifted=True)
+    protograph = protograph_of(found, chain.length if chain and length is None else length)
+    if chain and chain.tail_biting:
+        protograph = protograph.closed()
+    return protograph.reversed() if mirrored else protograph
+
+
+def _ensemble_or_code(text: str, *, lifted: bool) -> tuple[Ensemble | Code, Chain | None, bool]:
+    """What `text` names; the chain of a file that holds a base matrix; and whether it is still to be reversed.
+
+    An ensemble with z and a length is a code if it may be `lifted`, and is refused otherwise.
+    """
+    from sionna_scldpc.codes.files.ensembles import holds_edge_counts, read_ensemble
 
     name, options = _split(text)
     if _is_ensemble(name):
-        return _ensemble(name, _parse(options, {**_ENSEMBLE, **_LIFT} if lifting else _ENSEMBLE))
+        if options.keys() & {"z", "length"} and lifted:
+            return resolve_code(text), None, False
+        return _ensemble(name, _parse(options, _ENSEMBLE)), None, False
     mirrored = _parse({"reversed": options.pop("reversed", "false")}, _ENSEMBLE)["reversed"]
-    found = _edge_counts(name, options) or resolve_code(name + "".join(f",{key}={options[key]}" for key in options))
-    return load_ensemble(found).reversed() if mirrored else found
-
-
-def _edge_counts(name: str, options: dict[str, str]) -> Ensemble | None:
-    """The ensemble of a file that holds a table of edge counts; None if it holds a code, or the options say so."""
-    from sionna_scldpc.codes.files import load_ensemble
-    from sionna_scldpc.codes.files.ensembles import holds_edge_counts
-
-    if not os.path.exists(name) or not set(options) <= {"punctured", "chain", "variable", "tail_biting"}:
-        return None
-    settings = _with_ring(_parse(options, _FILE))
-    return load_ensemble(name, **settings) if holds_edge_counts(name, settings.get("variable")) else None
+    if os.path.exists(name) and set(options) <= {"punctured", "chain", "variable", "tail_biting"}:
+        settings = _with_ring(_parse(options, _FILE))
+        if holds_edge_counts(name, settings.get("variable")):
+            return *read_ensemble(name, **settings), mirrored
+    return resolve_code(name + "".join(f",{key}={options[key]}" for key in options)), None, mirrored
 
 
 def _file_code(name: str, settings: dict[str, Any]) -> Code:

@@ -43,7 +43,7 @@ def build(
 ) -> None:
     """Lift an ensemble and save the code."""
     check_output(output, "code", force=force)
-    code = resolve_ensemble(ensemble, lifting=False).lift(
+    code = resolve_ensemble(ensemble).lift(
         z=z,
         length=length,
         seed=seed,

@@ -10,7 +10,8 @@ import typer
 from typer import Option
 
 from sionna_scldpc._files import check_output
-from sionna_scldpc.cli._codes import ENSEMBLE_HELP, resolve_ensemble_or_code
+from sionna_scldpc.cli._codes import ENSEMBLE_HELP, resolve_protograph
+from sionna_scldpc.runs.tables import text_table
 
 _OPTICAL_BER = 1e-15
 _UNITS = {"awgn": "Es/N0 in dB", "bec": "erasure probability", "bsc": "crossover probability"}
@@ -25,7 +26,7 @@ class _TableLine(NamedTuple):
 def command(
     ensemble: Annotated[str, typer.Argument(help=ENSEMBLE_HELP)] = "regular:3,6",
     channel: Annotated[str, Option(help="awgn (Es/N0 in dB), bec or bsc (probabilities).")] = "awgn",
-    length: Annotated[int, Option(help="Positions in the chain.")] = 100,
+    length: Annotated[int | None, Option(help="Positions in the chain; by default those of a file, or 100.")] = None,
     window: Annotated[int | None, Option(help="Positions in a sliding window.")] = None,
     target: Annotated[float, Option(help="The erasure or error probability, or 1 - information, to reach.")] = 1e-6,
     wave: Annotated[Path | None, Option(help="Draw the decoding wave into this PNG, PDF or SVG file.")] = None,
@@ -48,7 +49,6 @@ def command(
 ) -> None:
     """Compute the uncoupled, whole-chain, activation and window thresholds of an ensemble, and the gaps to capacity."""
     from sionna_scldpc._arguments import one_of
-    from sionna_scldpc.analysis.protograph import ensemble_and_length
     from sionna_scldpc.analysis.thresholds import threshold, threshold_report
 
     unit = _UNITS[one_of("channel", channel, _UNITS)]
@@ -58,27 +58,32 @@ def command(
         raise ValueError("--sent-bits and --fer belong together: give both, such as --sent-bits 20000 --fer 1e-3")
     if wave is not None:
         _check_wave(wave, channel, force)
-    source = resolve_ensemble_or_code(ensemble, lifting=False)
-    protograph, length = ensemble_and_length(source, length)
-    endless, terminated = protograph.design_rate(), protograph.design_rate(length)
+    protograph = resolve_protograph(ensemble, length)
+    endless, terminated = protograph.typical().uncoupled().design_rate(), protograph.design_rate()
     capacity = _limit(terminated, channel)
     finite = None if sent_bits is None else _limit(terminated, channel, n=sent_bits, fer=fer)
     check_rule = _rule(rule, scale=scale, offset=offset, message_bits=message_bits, total_bits=total_bits)
     decoder = _given(rule=check_rule, num_iter=num_iter, schedule=schedule)
-    setting: dict[str, Any] = {"channel": channel, "length": length, "window": window, "target": target}
-    built = threshold(source, **setting, **decoder) if decoder else None
-    report = threshold_report(source, **setting)
+    setting: dict[str, Any] = {"channel": channel, "window": window, "target": target}
+    built = threshold(protograph, **setting, **decoder) if decoder else None
+    report = threshold_report(protograph, **setting)
     if wave is not None:
         from sionna_scldpc.plots.wave import plot_wave
 
-        plot_wave(protograph, level, channel=channel, length=length, path=wave)
+        plot_wave(protograph, level, channel=channel, path=wave)
     if as_json:
-        more = {"decoder": built, "rate": terminated, "capacity": capacity, "normal_approximation": finite}
+        more = {
+            "length": protograph.length,
+            "decoder": built,
+            "rate": terminated,
+            "capacity": capacity,
+            "normal_approximation": finite,
+        }
         typer.echo(json.dumps(dataclasses.asdict(report) | {"unit": unit, "advice": report.advice} | more))
         return
     lines = [
         _TableLine("Uncoupled", report.uncoupled, endless),
-        _TableLine(f"Whole chain, L = {length}", report.whole_chain, terminated),
+        _TableLine(f"Whole chain, L = {protograph.length}", report.whole_chain, terminated),
         _TableLine("Left activation", report.left, endless),
         _TableLine("Right activation", report.right, endless),
         _TableLine(f"Window, W = {window}", report.windowed, terminated),
@@ -130,10 +135,8 @@ def _limit(rate: float, channel: str, **length: Any) -> float | None:
 
 
 def _print_table(lines: list[_TableLine], channel: str) -> None:
-    rows = {line.name: _cells(line.level, line.rate, channel) for line in lines if line.level is not None}
-    typer.echo(" " * 24 + "".join(f"{heading:>10}" for heading in rows[lines[0].name]))
-    for name, cells in rows.items():
-        typer.echo(f"{name:<24}" + "".join(f"{cell:>10}" for cell in cells.values()))
+    given = ((name, level, rate) for name, level, rate in lines if level is not None)
+    typer.echo(text_table({"": name} | _cells(level, rate, channel) for name, level, rate in given))
     gain = f"; NCG: the net coding gain at a BER of {_OPTICAL_BER:g}" if channel == "awgn" else ""
     typer.echo(f"Gap: to capacity at that line's rate{gain}.")
 

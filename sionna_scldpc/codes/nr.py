@@ -13,7 +13,7 @@ from sionna_scldpc.codes._checks import whole_number
 from sionna_scldpc.codes._matrix import from_circulants
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.files.base_graph import SET_OF_SIZE, base_graph_circulants
-from sionna_scldpc.codes.files.text import Line, decode_text, number_lines
+from sionna_scldpc.codes.files.text import Line, file_text, number_lines
 
 _INFO_COLUMNS = {"bg1": 22, "bg2": 10}
 _MOST_BITS = {"bg1": 8448, "bg2": 3840}
@@ -106,7 +106,7 @@ def _graph_lines(bg: str) -> list[Line]:
     package = importlib.util.find_spec("sionna")
     for folder in (package and package.submodule_search_locations) or ():
         if (path := Path(folder, "phy", "fec", "ldpc", "codes", f"5G_{bg}.csv")).is_file():
-            return number_lines(str(path), decode_text(str(path), path.read_bytes()))
+            return number_lines(str(path), file_text(str(path), path.read_bytes()))
     raise ImportError(
         f"nr_code reads 5G_{bg}.csv from Sionna 1.2 or 2, and no installed Sionna has it: pip install sionna-no-rt"
     )

@@ -19,14 +19,16 @@ _NEGLIGIBLE = 1e-17
 
 
 class EdgeLists(NamedTuple):
-    """The fields of `analysis.protograph.Protograph`, and each variable's edges."""
+    """The fields of `analysis.protograph.EdgeList`, and each variable's edges."""
 
     starts: Integers
     rows: Integers
     variables: Integers
     at_check: Integers
     at_variable: Integers
-    sent: Integers
+    sent: Floats
+    punctured: Floats
+    known: Floats
     link_starts: Integers
     links: Integers
 
@@ -151,10 +153,9 @@ def _update_variable(graph: EdgeLists, grid: Grid, state: Beliefs, variable: int
         counts[index] = graph.at_variable[edge]
         for value in range(2 * limit + 1):
             inputs[index, middle - limit + value] = state.to_variable[edge, value]
-    channel = grid.channel
-    if not graph.sent[variable]:
-        channel = np.zeros(len(channel))
-        channel[middle] = 1.0
+    channel = graph.sent[variable] * grid.channel
+    channel[middle] += graph.punctured[variable]
+    channel[-1] += graph.known[variable]
     outputs = _all_but_one(channel, inputs, counts, grid.partners, np.bool_(False))
     for index, edge in enumerate(edges):
         _clip(outputs[index], state.to_check[edge])

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from sionna_scldpc._arguments import one_of, real
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.analysis.evolution import decoding_wave
+from sionna_scldpc.analysis.protograph import Protograph
 from sionna_scldpc.analysis.thresholds import threshold
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
@@ -23,7 +24,7 @@ _CHANNELS = {
 
 
 def plot_wave(
-    ensemble: Ensemble | Code,
+    ensemble: Ensemble | Code | Protograph,
     level: float | None = None,
     *,
     channel: str,

@@ -15,11 +15,15 @@ def esno_db(sigma):
     return -10 * np.log10(2 * sigma**2)
 
 
-def plain_decodes(ensemble, erasure, length, window):
+def plain_decodes(code, erasure, window):
     """Textbook density evolution on the erasure channel: one probability an edge, flooding."""
-    base, (_, checks, width) = ensemble.base_matrix(length), ensemble.components.shape
+    chain, z = code.ring or code.chain, code.z
+    length, checks, width = chain.length, chain.checks, chain.variables
+    base = code.pcm.toarray().reshape(-1, z, code.n // z, z).sum(axis=(1, 3)) // z
     rows, columns = (np.repeat(index, base[base > 0]) for index in np.nonzero(base))
-    channel = np.where(np.isin(np.arange(base.shape[1]) % width, ensemble.punctured), 1.0, erasure)
+    erased = np.full(code.n, erasure)
+    erased[code.punctured], erased[code.known] = 1, 0
+    channel = erased.reshape(-1, z).mean(axis=1)
     others = ~np.eye(len(rows), dtype=bool)
     at_variable, at_check = others & (columns[:, None] == columns), others & (rows[:, None] == rows)
     from_check = np.ones(len(rows))
@@ -82,8 +86,56 @@ def test_agrees_with_plain_density_evolution(seed, window, punctured):
     components[:, 0, 0] = [1, 0]  # A check that can recover variable 0 from sent bits alone.
     ensemble = sc.Ensemble(components, punctured=[0] * punctured)
     limit = sc.threshold(ensemble, channel="bec", length=4, window=window)
-    assert plain_decodes(ensemble, limit - 1e-3, 4, window)
-    assert not plain_decodes(ensemble, limit + 1e-3, 4, window)
+    code = ensemble.lift(z=8, length=4, girth=4)
+    assert plain_decodes(code, limit - 1e-3, window)
+    assert not plain_decodes(code, limit + 1e-3, window)
+
+
+def regular(length=8, **options):
+    return sc.Ensemble.regular(3, 6).lift(z=20, length=length, girth=4, **options)
+
+
+@pytest.mark.parametrize(
+    ("code", "window"),
+    [
+        (regular(termination="reduced"), None),
+        (regular(termination="reduced"), 5),
+        (regular(termination=[1]), None),
+        (regular(12).doped([5]), None),
+        (regular(12).doped([3, 8], fraction=0.25), 6),
+        (regular(10, tail_biting=True).doped([0, 1]), None),
+        (regular(10, tail_biting=True).doped([4], fraction=0.5), None),
+        (sc.Code(regular().pcm, z=20, chain=regular().chain, punctured=range(0, 320, 10)), None),
+    ],
+)
+def test_a_code_has_the_threshold_of_its_own_ends_and_doping(code, window):
+    limit = sc.threshold(code, channel="bec", window=window)
+    assert plain_decodes(code, limit - 1e-3, window)
+    assert not plain_decodes(code, limit + 1e-3, window)
+    assert sc.threshold(code, channel="bec", window=window, num_iter=10**5) == pytest.approx(limit, abs=1.5e-3)
+
+
+def test_each_termination_has_its_own_threshold():
+    full, reduced, none = (sc.threshold(regular(termination=end), channel="bec") for end in ("full", "reduced", []))
+    assert [full, reduced] == pytest.approx([0.5223, 0.4946], abs=3e-4)
+    assert none < 0.002  # Two variables then share their only check, so ε² of them stay erased.
+    assert sc.threshold(regular(termination="reduced"), channel="bec", length=4) == sc.threshold(
+        regular(4, termination="reduced"), channel="bec"
+    )
+    report = threshold_report(regular(termination="reduced"), channel="bec")
+    assert report.right < report.left - 0.01
+
+
+def test_partly_known_variables_on_awgn_agree_with_whole_densities():
+    code = sc.Ensemble([np.ones((3, 6))]).lift(z=20, length=1, girth=4).doped([0], fraction=0.2)
+    assert sc.threshold(code, channel="awgn") == pytest.approx(
+        sc.threshold(code, channel="awgn", rule=sc.SumProduct()), abs=0.05
+    )
+
+
+def test_a_doped_code_keeps_its_length():
+    with pytest.raises(ValueError, match="length=20 does not suit"):
+        sc.threshold(regular().doped([4]), channel="bec", length=20)
 
 
 def test_the_gaussian_scale_has_the_capacity_of_bpsk():

@@ -1,4 +1,4 @@
-"""Matrices in memory and in NumPy, SciPy and MATLAB files. Nothing is ever unpickled."""
+"""Matrices in memory and in NumPy and SciPy files. Nothing is ever unpickled."""
 
 import io
 import math
@@ -15,12 +15,9 @@ from numpy.typing import NDArray
 
 from sionna_scldpc.codes._checks import check_bytes, check_size, whole_array
 from sionna_scldpc.codes.files.lists import check_for_lists, read_pairs, read_rows
-from sionna_scldpc.codes.files.matlab import check_tags
 from sionna_scldpc.codes.files.reading import LIST_FORMATS, Found, Request
 from sionna_scldpc.codes.files.tables import interpret
 from sionna_scldpc.codes.files.text import Line
-
-_MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)}
 
 
 def read_array(matrix: Any, request: Request) -> Found:
@@ -36,6 +33,12 @@ def read_array(matrix: Any, request: Request) -> Found:
                 f"{name} has rows of different lengths: give a rectangular matrix, "
                 'or pass format="rows" if each lists the columns of one check'
             ) from None
+    if matrix.ndim == 3:
+        raise ValueError(
+            f"{name} is a 3-D array of shape {matrix.shape}, perhaps the components of a coupled code. For edge "
+            "counts, use load_ensemble. Shifts B of shape (checks, variables, w + 1) couple over L positions as "
+            "load_code(sum(numpy.kron(numpy.eye(L + w, L, -i), B[:, :, i] + 1) for i in range(w + 1)) - 1, z)"
+        )
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
         raise ValueError(f"{name} has shape {matrix.shape} and type {matrix.dtype}: give a 2-D matrix of real numbers")
     if isinstance(matrix, np.ndarray):
@@ -74,17 +77,12 @@ def _as_lines(name: str, lists: Any) -> list[Line]:
     ]
 
 
-def load_array(name: str, content: bytes, suffix: str, variable: str | None) -> Any:
-    """The matrix in a .npy, .npz or .mat file, told apart by content; None if the file is none of these."""
-    start = content[:128]
-    if start.startswith(b"\x93NUMPY"):
+def load_array(name: str, content: bytes, variable: str | None) -> Any:
+    """The matrix in a .npy or .npz file, told apart by content; None if the file is neither."""
+    if content.startswith(b"\x93NUMPY"):
         return _load_npy(name, io.BytesIO(content))
-    if start.startswith(b"PK\x03\x04"):
+    if content.startswith(b"PK\x03\x04"):
         return _load_npz(name, content, variable)
-    if b"\0" in start and (start.startswith(b"MATLAB") or suffix == ".mat"):
-        if start.startswith(b"MATLAB 7.3"):
-            raise ValueError(f"{name} is a MATLAB 7.3 (HDF5) file: save it again with save(FILE, 'H', '-v7')")
-        return _load_mat(name, content, variable)
     return None
 
 
@@ -133,28 +131,13 @@ def _load_npz(path: str, content: bytes, variable: str | None) -> Any:
         check_size(path, rows, columns)
         with damage(path, "SciPy sparse file"):
             return scipy.sparse.load_npz(io.BytesIO(content))
-    return arrays[_choose(path, {name: array.shape for name, array in arrays.items()}, variable)]
+    return arrays[choose_variable(path, {name: array.shape for name, array in arrays.items()}, variable)]
 
 
-def _load_mat(path: str, content: bytes, variable: str | None) -> Any:
-    with damage(path, "MATLAB file"):
-        contents = {
-            name: (shape, kind)
-            for name, shape, kind in scipy.io.whosmat(io.BytesIO(content))
-            if kind in _MATLAB_NUMBERS
-        }
-    name = _choose(path, {name: shape for name, (shape, _) in contents.items()}, variable)
-    shape, kind = contents[name]
-    check_size(f"{path}, variable {name}", shape[0], math.prod(shape[1:]))
-    if kind not in ("sparse", "logical"):  # A sparse logical matrix is listed as logical.
-        check_bytes(f"{path}: variable {name}", math.prod(shape))
-    with damage(path, "MATLAB file"):
-        check_tags(content)
-        return scipy.io.loadmat(io.BytesIO(content), variable_names=[name])[name]
-
-
-def _choose(path: str, shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
-    matrices = [name for name, shape in shapes.items() if len(shape) == 2 and math.prod(shape) > 1]
+def choose_variable(path: str, shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
+    """The name of the matrix to take from a file. Stacks of matrices count if they are asked for, or all there is."""
+    arrays = [name for name, shape in shapes.items() if len(shape) in (2, 3) and math.prod(shape) > 1]
+    matrices = [name for name in arrays if len(shapes[name]) == 2 or name == variable] or arrays
     if variable is not None:
         chosen = [name for name in matrices if name == variable]
     else:
@@ -162,6 +145,8 @@ def _choose(path: str, shapes: dict[str, tuple[int, ...]], variable: str | None)
     if len(chosen) == 1:
         return chosen[0]
     if not matrices:
-        raise ValueError(f"{path} holds no numeric matrix: save the parity-check matrix as a variable of its own")
+        raise ValueError(
+            f"{path} holds no numeric matrix: save the parity-check matrix as a plain array, not an object"
+        )
     asked = "several matrices" if variable is None else f"no matrix {variable!r}"
     raise ValueError(f"{path} holds {asked}: pass variable= one of {', '.join(map(repr, matrices))}")

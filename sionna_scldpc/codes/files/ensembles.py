@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,13 @@ def load_ensemble(
     >>> load_ensemble([[2, 2, 0, 0], [1, 1, 2, 2], [0, 0, 1, 1]])
     Ensemble([[[2, 2]], [[1, 1]]])
     """
+    return read_ensemble(source, punctured=punctured, chain=chain, variable=variable)[0]
+
+
+def read_ensemble(
+    source: Any, *, punctured: ArrayLike | None = None, chain: Chain | None = None, variable: str | None = None
+) -> tuple[Ensemble, Chain | None]:
+    """`load_ensemble`, and the chain of a base matrix."""
     if chain is not None:
         instance_of("chain", chain, Chain)
     request = Request(source_name(source), variable=variable)
@@ -46,7 +54,7 @@ def load_ensemble(
     if _is_code(opened):
         opened = load_code(source, chain=chain).ensemble
     if isinstance(opened, Ensemble):
-        return opened if punctured is None else Ensemble(opened.components, punctured=punctured)
+        return (opened if punctured is None else Ensemble(opened.components, punctured=punctured)), None
     tables = _text_tables(opened.lines, request) if isinstance(opened, Text) else _array_tables(request.name, opened)
     if any(table.min() < 0 for table in tables):
         raise ValueError(
@@ -57,8 +65,10 @@ def load_ensemble(
     if len(tables) > 1 and chain is not None:
         raise ValueError(f"chain={chain} does not apply to {request.name}, which holds the components: leave it out")
     try:
+        if len(tables) == 1:
+            chain = chain or repeating_chain(csr_matrix(tables[0]))
         components = tables if len(tables) > 1 else _components(tables[0], chain)
-        return Ensemble(components, punctured=() if punctured is None else punctured)
+        return Ensemble(components, punctured=() if punctured is None else punctured), chain
     except ValueError as error:
         raise ValueError(f"{request.name}: {error}") from None
 
@@ -87,6 +97,14 @@ def _array_tables(name: str, array: Any) -> list[NDArray[np.int64]]:
         stacked = np.ndim(array) == 3
     except ValueError:
         stacked = False  # It is ragged, which `whole_array` reports.
+    if stacked:
+        first, middle, last = shape = np.shape(array)
+        # MATLAB stacks its pages along the last axis.
+        if first < middle and (middle >= last or re.search(r"\.mat\b", name, re.IGNORECASE)):
+            raise ValueError(
+                f"{name} has shape {shape}, so its components may lie on the last axis. If it is [checks, variables, "
+                "w + 1], pass numpy.moveaxis(array, -1, 0) to Ensemble; if it is [w + 1, checks, variables], the array"
+            )
     return [whole_array(name, table, -1) for table in (array if stacked else [array])]
 
 
@@ -105,8 +123,6 @@ def _text_tables(lines: list[Line], request: Request) -> list[NDArray[np.int64]]
 
 
 def _components(table: NDArray[np.int64], chain: Chain | None) -> NDArray[np.int64]:
-    base = csr_matrix(table)
-    chain = chain or repeating_chain(base)
     if chain is None:
         if table.shape[0] >= table.shape[1]:
             raise ValueError(
@@ -116,7 +132,7 @@ def _components(table: NDArray[np.int64], chain: Chain | None) -> NDArray[np.int
         return table[None]
     if chain.shape() != table.shape:
         raise ValueError(f"chain={chain} has shape {chain.shape()}, and the table {table.shape}: correct chain")
-    components = first_components(base, chain)
+    components = first_components(csr_matrix(table), chain)
     expected = np.zeros((chain.check_positions, chain.checks, chain.length, chain.variables), np.int64)
     for position in range(chain.length):
         expected[(position + np.arange(chain.memory + 1)) % chain.check_positions, :, position] = components

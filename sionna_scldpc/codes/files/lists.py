@@ -12,8 +12,8 @@ from sionna_scldpc._arguments import warn
 from sionna_scldpc.codes._checks import check_size
 from sionna_scldpc.codes._matrix import from_circulants
 from sionna_scldpc.codes.files.reading import Found, Request, from_lists
-from sionna_scldpc.codes.files.tables import check_whole_list, rectangle, refuse_entries
-from sionna_scldpc.codes.files.text import Line, joined_header, refuse_sums
+from sionna_scldpc.codes.files.tables import blocks, check_whole_list, rectangle, refuse_entries
+from sionna_scldpc.codes.files.text import Gap, Line, joined_header, refuse_sums
 
 _FEWEST_UNSORTED_ROWS = 8  # Fewer are more likely an exponent matrix.
 
@@ -31,14 +31,15 @@ def looks_like_rows(lines: list[Line]) -> bool:
 
 
 def looks_like_addresses(lines: list[Line]) -> bool:
-    """Whether the lines are a table of DVB-S2's kind: long rows of distinct numbers, and then short ones."""
-    rows = [line.values for line in lines]
-    if len(rows) > len(rows[0]):  # Unlike an exponent matrix, so it may be padded.
-        rows = [_without_trailing(_without_trailing(row, -1), 0) or row for row in rows]
-    widths = list(map(len, rows))
-    if len(rows) < 3 or widths != sorted(widths, reverse=True) or widths[0] == widths[-1]:
+    """Whether the lines are a table of DVB-S2's kind: distinct numbers after a count, or in ever shorter rows."""
+    bare = _without_counts(lines)
+    rows = [_without_trailing(_without_trailing(line.values, -1), 0) or line.values for line in bare]
+    if len(rows) < 3 or not all(row and min(row) >= 0 and len(set(row)) == len(row) for row in rows):
         return False
-    if not all(min(row) >= 0 and len(set(row)) == len(row) for row in rows):
+    if bare is not lines:
+        return True
+    widths = list(map(len, rows))
+    if widths != sorted(widths, reverse=True) or widths[0] == widths[-1]:
         return False
     counting = sum(row[0] == before[0] + 1 for before, row in itertools.pairwise(rows))
     return 2 * counting >= len(rows) or widths[-2] == widths[-1]
@@ -93,8 +94,11 @@ def _bare(lines: list[Line]) -> tuple[list[Line], int]:
 
 
 def _without_counts(lines: list[Line]) -> list[Line]:
-    counted = len(lines) > 2 and all(line.values[:1] == [len(line.values) - 1] for line in lines)
-    return [line._replace(values=line.values[1:]) for line in lines] if counted else lines
+    """If each line starts with the count of its numbers, and has only padding after them: those numbers."""
+    rows = [line.values for line in lines]
+    if len(rows) < 3 or not all(row and 0 <= row[0] < len(row) and set(row[row[0] + 1 :]) <= {0, -1} for row in rows):
+        return lines
+    return [line._replace(values=line.values[1 : line.values[0] + 1]) for line in lines]
 
 
 def _without_trailing(values: list[int], padding: int) -> list[int]:
@@ -170,7 +174,7 @@ def _shifts(table: NDArray[np.int64], lines: list[Line], request: Request) -> ND
         )
         refuse_entries(table, third & (table != 0) & (table != 1), lambda row: lines[row].where, advice)
     assert z is not None
-    advice = f"with z={z}, a shift is from 0 to {z - 1}. Check z; if the shifts are meant modulo z, pass modulo=True"
+    advice = f"with z={z}, a shift is from 0 to {z - 1}. Check z, and that the third numbers are shifts"
     outside = (table < 0) | ((table >= z) & (not request.modulo))
     refuse_entries(table, third & outside, lambda row: lines[row].where, advice)
     return table[:, 2] % z
@@ -201,18 +205,22 @@ def check_for_lists(lines: list[Line], request: Request) -> None:
     largest = max(max(line.values) for line in lines)
     if largest <= 1:
         return
-    is_table = len({len(line.values) for line in lines}) == 1
     if looks_like_pairs(lines):
         raise ValueError(
             f'{request.name} looks like a list of places, a row and a column on each line: pass format="pairs"'
         )
+    fits = len({len(line.values) for line in lines}) == 1 and request.z and largest < request.z
     if looks_like_rows(lines):
         message = f'{request.name} looks like lists of columns, a line for each check: pass format="rows"'
-        if not (is_table and request.z and largest < request.z):
-            raise ValueError(message)
-        warn(f'{message}. It is read as shifts; if that is right, pass format="exponents"')
-    elif looks_like_addresses(lines):
-        raise ValueError(
-            f"{request.name} looks like a DVB address table, with the checks of every 360th information bit. "
-            "It does not state the size of its code, and cannot be read: load the code's alist instead"
+    elif any(map(looks_like_addresses, blocks(lines, Gap.TITLE))):
+        message = (
+            f"{request.name} looks like an ATSC or DVB address table, with the checks of every 360th information bit, "
+            "perhaps after a count and before padding. It does not state the size of its code, so load the code's "
+            "alist instead"
         )
+        fits = fits and len(lines) <= len(lines[0].values)
+    else:
+        return
+    if not fits:
+        raise ValueError(message)
+    warn(f'{message}. It is read as shifts; if that is right, pass format="exponents"')

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix
 
 from sionna_scldpc._arguments import flag, integer, one_of, warn
-from sionna_scldpc.codes._checks import MAX_BYTES, check_bytes
+from sionna_scldpc.codes._checks import MAX_BYTES, check_bytes, index_set
 from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.files import market, native, pchk
@@ -31,11 +31,12 @@ from sionna_scldpc.codes.files.lists import (
     read_pairs,
     read_rows,
 )
+from sionna_scldpc.codes.files.matlab import load_mat
 from sionna_scldpc.codes.files.qc import looks_like_qc, read_qc
 from sionna_scldpc.codes.files.reading import LIST_FORMATS, TABLE_FORMATS, Found, Request
 from sionna_scldpc.codes.files.tables import below_size_header, read_table
-from sionna_scldpc.codes.files.text import Line, decode_text, number_lines
-from sionna_scldpc.codes.protographs import find_chain, find_z
+from sionna_scldpc.codes.files.text import Line, file_text, number_lines
+from sionna_scldpc.codes.protographs import filled_up, find_chain, find_z
 
 FORMATS = ("alist", "qc", *TABLE_FORMATS, *LIST_FORMATS)
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
@@ -73,7 +74,8 @@ def load_code(
         z: The lifting size. An exponent matrix needs it; for a 0/1 matrix it is found if not given.
         format: "alist", "qc", "binary" or "exponents", where the content leaves a doubt. "rows" reads a list
             of columns for each check, and "pairs" a row and a column for each one of the matrix.
-        chain: The block sizes of a coupled chain; found if not given.
+        chain: The block sizes of a coupled chain; found if not given. A matrix that lacks empty checks at its ends,
+            or a part of its last position, is filled up with empty rows and known columns.
         transpose: True if the source has a row for each bit. By default a block code with more rows than columns is
             refused as a likely transpose; False accepts it.
         variable: The matrix to take from a .mat or .npz file that holds several.
@@ -96,16 +98,14 @@ def load_code(
         variable,
         None if modulo is None else flag("modulo", modulo),
         None if one_based is None else flag("one_based", one_based),
+        None if transpose is None else flag("transpose", transpose),
     )
-    transpose = None if transpose is None else flag("transpose", transpose)
     if chain is not None and not isinstance(chain, Chain):
         raise TypeError(f"chain={chain!r} is not a Chain: pass Chain(length, memory, checks, variables)")
     name, found = request.name, read_opened(open_source(source, request), request)
     if z is not None and found.z not in (None, z):
         raise ValueError(f"z={z} differs from the z={found.z} that {name} states: leave z out")
     if isinstance(found, Code):
-        if transpose:
-            raise ValueError(f"transpose=True does not apply to {name}, a saved code: leave it out")
         pcm, options = found.pcm, found._options
         if known is not None and not np.array_equal(known, found.known):
             options["info_positions"] = None
@@ -113,8 +113,12 @@ def load_code(
         pcm = _transposed(name, found) if transpose else found.pcm
         options = _structure(name, pcm, request.z or found.z, chain, transpose) | {"punctured": found.punctured}
     given: dict[str, Any] = {"chain": chain, "punctured": punctured, "known": known}
+    options |= {key: value for key, value in given.items() if value is not None}
     try:
-        code = Code(pcm, **options | {key: value for key, value in given.items() if value is not None})
+        if chain and (whole := filled_up(pcm, options["z"], chain)) is not None:
+            known = index_set("known", options.get("known", ()), pcm.shape[1], "column")
+            pcm, options["known"] = whole, np.append(known, np.arange(pcm.shape[1], whole.shape[1]))
+        code = Code(pcm, **options)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     return _with_info(name, code, found) if isinstance(found, Found) and found.info_positions else code
@@ -134,7 +138,8 @@ def _structure(
     if m > n and chain is None and transpose is None:
         raise ValueError(
             f"{name} has more rows ({m}) than columns ({n}), so it is likely transposed: "
-            "pass transpose=True, or transpose=False if it really has more checks than bits"
+            "if each row is a bit and each column a check, pass transpose=True; "
+            "if it really has more checks than bits, transpose=False"
         )
     return {"z": z, "chain": chain}
 
@@ -183,13 +188,15 @@ def open_source(source: Any, request: Request) -> Any:
     if not isinstance(source, str | os.PathLike):
         return source
     content, suffix = _unpacked(Path(source))
-    if (array := load_array(name, content, suffix, request.variable)) is not None:
+    if (array := load_array(name, content, request.variable)) is not None:
+        return array
+    if (array := load_mat(name, content, suffix, request.variable)) is not None:
         return array
     if request.variable is not None:
         warn(f"variable={request.variable!r} has no effect, since {name} is no .mat or .npz file: leave it out")
     if content.startswith(pchk.MAGIC):
         return pchk.load_pchk(name, content)
-    text = decode_text(name, content)
+    text = file_text(name, content)
     if re.match(r'\s*\{\s*"', text) or (suffix == ".json" and not text.lstrip().startswith("[")):
         return native.read_native(name, text)
     return market.load_market(name, text) if market.BANNER.search(text) else Text(number_lines(name, text), suffix)
@@ -197,8 +204,11 @@ def open_source(source: Any, request: Request) -> Any:
 
 def read_opened(opened: Any, request: Request) -> Code | Found:
     """Read what `open_source` gave."""
+    is_ignored = isinstance(opened, Code) or (request.format in ("alist", "qc") and not isinstance(opened, Text))
+    if request.format and is_ignored:
+        warn(f"format={request.format!r} has no effect, since {request.name} has another form: leave it out")
     if isinstance(opened, Code):
-        request.refuse("a saved code", "modulo", "one_based")
+        request.refuse("a saved code", "modulo", "one_based", "transpose")
         return opened
     if not isinstance(opened, Text):
         return read_array(opened, request)

@@ -23,7 +23,7 @@ _ADDED_IN_VERSION_2 = {"tail_biting", "info_positions"}
 
 
 def code_to_dict(code: Code) -> dict[str, Any]:
-    """Everything that defines `code`, as plain data for JSON, in the oldest version that can hold it.
+    """Everything that defines `code`, as plain data for JSON.
 
     >>> from sionna_scldpc import Code
     >>> code = Code([[1, 1, 0], [0, 1, 1]], punctured=[2])
@@ -38,7 +38,7 @@ def code_to_dict(code: Code) -> dict[str, Any]:
         added["info_positions"] = _to_ranges(code._chosen_info)
     return {
         "format": _FORMAT,
-        "version": 2 if added else 1,
+        "version": VERSION,
         "z": code.z,
         "chain": chain_sizes(code),
         **added,

@@ -21,6 +21,7 @@ class Request(NamedTuple):
     variable: str | None = None
     modulo: bool | None = None
     one_based: bool | None = None
+    transpose: bool | None = None
 
     def refuse(self, form: str, *options: str) -> None:
         """Raise if one of `options`, which mean nothing for this form, is switched on."""

@@ -63,8 +63,7 @@ def save_code(code: Code, path: PathLike, *, format: str | None = None) -> None:
     elif one_of("format", format, ("json", "alist", "qc", *TABLE_FORMATS)) not in _SUFFIXES[suffix]:
         raise ValueError(f"format={format!r} does not suit a {suffix} file: use {' or '.join(_SUFFIXES[suffix])}")
     if format == "json":
-        document = native.code_to_dict(code)
-        write_json(path, native.KIND, document["version"], document)
+        write_json(path, native.KIND, native.VERSION, native.code_to_dict(code))
         return
     if format in TABLE_FORMATS:
         _save_table(code, path, suffix, format)

@@ -23,6 +23,7 @@ Where = Callable[[int], str]  # From a table's row to its place in the file.
 Terms = Sequence[tuple[int, int, int]]  # (row, column, shift) of the circulants beyond a block's first.
 
 _MOST_PARALLEL_EDGES = 8
+_WIMAX_COLUMNS, _WIMAX_Z = 24, 96
 _LONGEST_ALIGNED = 400  # Characters in a line of a table that someone laid out with spaces.
 
 
@@ -96,7 +97,12 @@ def interpret(table: NDArray[Any], request: Request, where: Where, terms: Terms 
     if request.format != "exponents" and not other.any() and not terms:
         return _binary(table, request)
     if table.dtype.kind == "f":
-        refuse_entries(table, ~np.isfinite(table) | (table != np.round(table)), where, "use whole numbers")
+        refuse_entries(
+            table,
+            ~np.isfinite(table) | (table != np.round(table)),
+            where,
+            "use whole numbers, with -1 for a block of zeros",
+        )
     if z is None:
         advice = "For an exponent matrix, pass its lifting size as z"
         if may_be_edge_counts(table):
@@ -105,7 +111,25 @@ def interpret(table: NDArray[Any], request: Request, where: Where, terms: Terms 
             advice += '. If each line lists the columns of one check, pass format="rows"'
         refuse_entries(table, other, where, f"a parity-check matrix holds only 0 and 1. {advice}")
         raise ValueError(f"{name} is an exponent matrix: pass its lifting size as z")
-    return Found(expand(table, z, request, where, terms), z)
+    pcm = expand(table, z, request, where, terms)
+    if request.format is None and not terms:
+        _check_for_circulant_lines(table, request)
+    return Found(pcm, z)
+
+
+def _check_for_circulant_lines(table: NDArray[Any], request: Request) -> None:
+    """CCSDS lists the shifts of one block on each line. Transposed, such a table would load as another code."""
+    rows, columns = table.shape
+    if rows <= columns or table.min() < 0 or not (columns <= 2 or (np.diff(table) > 0).all()):
+        return
+    message = (
+        f"{request.name} is a tall table of {'two' if columns == 2 else columns} columns, so it may list the shifts of "
+        "one circulant a line, as CCSDS does. If so, write a line for each row of blocks, with each block as a sum "
+        "such as 6+19"
+    )
+    if request.transpose is None:
+        raise ValueError(f"{message}. A table of single shifts needs a line for each row of blocks too")
+    warn(f"{message}. It is read as a table of single shifts")
 
 
 def _binary(table: NDArray[Any], request: Request) -> Found:
@@ -156,14 +180,21 @@ def expand(table: NDArray[Any], z: int, request: Request, where: Where, terms: T
 
 
 def _range_advice(table: NDArray[np.int64], z: int, first: int) -> str:
+    """Any table loads with modulo=True, so that is advised only for one that is surely of such shifts."""
     allowed = f"with z={z}, a shift is from {first} to {z - 1 + first}, and {first - 1} is a block of zeros"
     has_zeros, has_minus_ones = (table == 0).any(), (table == -1).any()
+    # Lists may be padded at their ends, but only a table of shifts has gaps within its rows.
+    has_gaps = ((table[:, :-1] < first) & (table[:, 1:] >= first)).any()
     if not first and table.max() == z and not (has_zeros and has_minus_ones):
         return f"{allowed}. The largest is {z}: if shifts count from 1, and 0 is a block of zeros, pass one_based=True"
-    return (
-        f"{allowed}. Check z. If the shifts are meant modulo z, as in 5G, pass modulo=True; "
-        "if they are meant to be scaled to z, as in WiMAX, scale them first"
-    )
+    if not has_gaps:
+        return f"{allowed}. Check z, and that these are shifts: an address table, as of DVB or ATSC, is not read"
+    if table.shape[1] == _WIMAX_COLUMNS and table.max() < _WIMAX_Z:
+        return (
+            f"{allowed}. Check z: Wi-Fi has a table for each. WiMAX's are for z={_WIMAX_Z}, and a shift s becomes "
+            f"s * z // {_WIMAX_Z}, or s % z at rate 2/3 A: convert them first"
+        )
+    return f"{allowed}. Check z. Only if the table's source says that shifts count modulo z, pass modulo=True"
 
 
 def may_be_edge_counts(table: NDArray[Any]) -> bool:
@@ -313,13 +344,15 @@ def check_one_table(lines: list[Line], *, trusted: bool) -> None:
         parts = titled
     elif len(parts) == 1 or min(map(len, parts)) == 1:
         return
-    twins = len(parts) == 2 and [len(line.values) for line in parts[0]] == [len(line.values) for line in parts[1]]
+    alike = len({tuple(len(line.values) for line in part) for part in parts}) == 1
+    twins = alike and len(parts) == 2
     smaller, larger = sorted(max(max(line.values) for line in part) for part in parts[:2])
-    message = (
-        f"{parts[1][0].where} starts a new table: the file holds {'two' if len(parts) == 2 else len(parts)} tables. "
-        "If they are a partition and its circulant powers, pass them to coupled_code(partition, powers, z=, length=). "
-        "If they are components B0, B1, … of edge counts, use load_ensemble. Otherwise give each a file of its own"
-    )
+    count = "two" if len(parts) == 2 else len(parts)
+    message = f"{parts[1][0].where} starts a new table: the file holds {count} tables. Give each a file of its own"
+    if twins:
+        message += ". A partition and its circulant powers go to coupled_code(partition, powers, z=, length=)"
+    if alike:
+        message += ". For components B0, B1, … of edge counts, use load_ensemble"
     widths = {len(part[0].values) for part in parts}
     if len(titled) > 1 or len(widths) > 1 or (twins and 0 < smaller <= 3 < larger and not trusted):
         raise ValueError(message)

@@ -1,6 +1,5 @@
 """Lines of whole numbers, however an editor or a spreadsheet saved them. Every text format is read through here."""
 
-import codecs
 import enum
 import re
 from collections.abc import Iterator
@@ -8,11 +7,14 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from sionna_scldpc._arguments import warn
+from sionna_scldpc._files import decode_text
 
 _LINE_END = re.compile(r"\r*\n|\r")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//|```")  # A spreadsheet's #DIV/0! must not hide its row.
 _C_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 _COMPONENT_NAME = re.compile(r"\W*B_?\d+\W*")
+_NAMED_FIELDS = re.compile(r"^[ \t]*- *\{? *(?:row|col|shift)\w*: *\d", re.MULTILINE | re.IGNORECASE)
+_HEXADECIMAL = re.compile(r"(0x)?[0-9A-F]{1,4}", re.IGNORECASE)
 _UNSENT = re.compile(r"\s*(punctur|shorten)[^:]*:(.*)", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d{1,18}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 _SUM = re.compile(r"\d{1,18}([+&]\d{1,18})+", re.ASCII)  # Several circulants in one block.
@@ -52,10 +54,11 @@ class Line(NamedTuple):
     gap: Gap = Gap.NOTHING
 
 
-def decode_text(name: str, content: bytes) -> str:
-    """The file as UTF-8 or UTF-16 text, with plain line ends. Other encodings differ only in comments and titles."""
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+def file_text(name: str, content: bytes) -> str:
+    """The text of a file, with plain line ends."""
+    text = decode_text(content)
+    if text.startswith("IT++"):
+        raise ValueError(f"{name} is a binary file of IT++, which is not read: save an alist, with save_alist")
     if "\0" in text:
         raise ValueError(
             f"{name} is not a text file, nor a NumPy, SciPy or MATLAB one: unpack it, or save it as UTF-8 text or CSV"
@@ -65,6 +68,11 @@ def decode_text(name: str, content: bytes) -> str:
 
 def number_lines(name: str, text: str) -> list[Line]:
     """The lines of `text` that hold numbers, without comments, blank lines, titles and row labels."""
+    if len(_NAMED_FIELDS.findall(text)) > 1:
+        raise ValueError(
+            f"{name} is a YAML list of circulants with named fields, which is not read: write the row, the column and "
+            'the shift of each on a line, and pass format="pairs" with z'
+        )
     text = _C_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     parts = [_COMMENT.split(line, maxsplit=1) for line in text.split("\n")]
     rows, gap, footer = [], Gap.NOTHING, None
@@ -182,6 +190,8 @@ def is_title(cells: list[str]) -> bool:
         return not any(map(str.isdigit, joined)) and not all(word == "-" for word in words)  # A rule: ----
     if len(cells) > 1 and " " in cells[0] and all(map(_is_number, [cells[0].split()[-1], *cells[1:]])):
         return False
+    if len(words) > 2 and all(map(_HEXADECIMAL.fullmatch, words)) and any(map(str.isdigit, words)):
+        return False
     numbers = sum(_is_number(word) or word.lower() in _MISSING or word.startswith("#") for word in words)
     return 2 * numbers <= len(words) or (words[0][0].isalpha() and len(words[0]) > 3 and len(words) <= 4)
 
@@ -213,6 +223,14 @@ def _integer(where: str, index: int, cell: str) -> int:
     spelled = re.sub(r",(?=0+$)", ".", cell)
     if _NUMBER.fullmatch(spelled) and (value := Decimal(spelled)) == int(value) and abs(value) < 10**18:
         return int(value)
+    if _HEXADECIMAL.fullmatch(cell) and not _NUMBER.fullmatch(cell):
+        raise ValueError(
+            f"{where}: entry {index} is {cell!r}: write hexadecimal numbers in decimal, and no block as -1"
+        )
+    if cell.lower() in _MISSING:
+        raise ValueError(
+            f"{where}: entry {index} is {cell!r}: write its number, or -1 for a block of zeros among shifts"
+        )
     raise ValueError(f"{where}: entry {index} is {cell[:30]!r}: expected a whole number of at most 18 digits")
 
 
@@ -235,7 +253,8 @@ def unwrap(name: str, lines: list[str]) -> Iterator[tuple[int, str]]:
         if (steps[index], steps[index + 1]) == (1, -1):
             if table_ended:
                 yield number, _NEW_TABLE
-            rows = list(_rows(name, number, piece, nested=depth > 1, alone=len(texts) == 3))
+            nested = depth > 1 and not texts[index - 1].rstrip().endswith("=")  # Not so an array within a struct.
+            rows = list(_rows(name, number, piece, nested=nested, alone=len(texts) == 3))
             yield from rows
             table_ended = len(rows) > 1
         else:

@@ -15,6 +15,7 @@ import scipy.sparse
 
 import sionna_scldpc as sc
 from sionna_scldpc.codes.files.alist import alist_text
+from sionna_scldpc.codes.protographs import chain_advice
 from tests.codes.files.test_loading import EXPONENTS, HAMMING, expand
 
 SAMPLES = Path(__file__).parents[2] / "samples" / "matrices"
@@ -62,6 +63,7 @@ def load(tmp_path):
         ("header_z_rows_columns.txt", None, (44, 22, 77, 22)),
         ("padded_with_ones.alist", None, (12, 6, 18, 6)),
         ("neal.pchk", None, (12, 6, 18, 6)),
+        ("workspace_with_object.mat", None, (77, 33, 198, 33)),
     ],
 )
 def test_samples_that_load(name, z, expected):
@@ -99,12 +101,134 @@ def test_samples_whose_advice_leads_to_the_right_code(name, z, advice, expected)
         ("row_lists.txt", (4, 12, 13), 'format="rows"'),
         ("coordinate_pairs.txt", (2, 12), 'format="pairs"'),
         ("base_graph_list.csv", (None, 17), "5G base graph"),
+        ("circulant_a_line.txt", (23, 511), "two columns.*one circulant a line"),
+        ("address_table_counted_padded.h", (None, 8, 40, 360), "address table.*count.*padding"),
+        ("address_table_in_struct.hh", (None, 8, 360), "address table"),
+        ("matrix_in_struct.mat", (None, 11), "struct toy, with the fields H"),
+        ("nan_is_no_block.m", (None, 11), "line 3: entry 3 is 'NaN'.* -1 for"),
+        ("row_col_shift.yml", (None, 11), 'YAML list of circulants.*format="pairs" with z'),
+        ("hex_shifts.mem", (None, 29), "line 1.*hexadecimal"),
+        ("itpp_binary.it", (None,), r"IT\+\+.*save an alist"),
+        ("shift_components_3d.mat", (None, 13), r"3-D array.*\(checks, variables, w \+ 1\)"),
     ],
 )
 def test_samples_that_are_named_for_what_they_are_whatever_z_is(name, sizes, message):
     for z in sizes:
-        with pytest.raises((ValueError, UserWarning), match=message):
+        with pytest.raises((ValueError, UserWarning), match=message) as caught:
             sc.load_code(SAMPLES / name, z)
+        assert not re.search("modulo=|transpose=", str(caught.value))
+
+
+@pytest.mark.parametrize(
+    ("name", "z", "rewrite", "options", "expected"),
+    [
+        (
+            "circulant_a_line.txt",
+            23,
+            lambda text: lines(np.reshape(text.replace(", ", "+").split(), (2, 6))),
+            {},
+            (138, 46, 552, 44),
+        ),
+        ("nan_is_no_block.m", 11, lambda text: text.replace("NaN", "-1"), {}, (77, 33, 198, 33)),
+        (
+            "row_col_shift.yml",
+            11,
+            lambda text: lines(re.findall(r"row: (.), col: (.), shift: (\d+)", text)),
+            {"format": "pairs"},
+            (77, 33, 198, 33),
+        ),
+        (
+            "hex_shifts.mem",
+            29,
+            lambda text: re.sub(r"-?\w+", lambda cell: str(int(cell[0], 16)), text.replace("1F", "-1")),
+            {},
+            (203, 87, 522, 87),
+        ),
+    ],
+)
+def test_samples_rewritten_as_advised_give_the_right_code(load, name, z, rewrite, options, expected):
+    assert figures(load(rewrite((SAMPLES / name).read_text()), z, **options)) == expected
+
+
+def test_an_option_does_not_silence_the_doubt():
+    with pytest.warns(UserWarning, match="one circulant a line"):
+        sc.load_code(SAMPLES / "circulant_a_line.txt", 23, transpose=True)
+    with pytest.raises(ValueError, match="address table"):
+        sc.load_code(SAMPLES / "address_table_counted_padded.h", 8, modulo=True)
+
+
+WIMAX_LIKE = np.where(np.eye(4, 24, 1), -1, np.arange(96).reshape(4, 24)[:, ::-1])
+
+
+@pytest.mark.parametrize(
+    ("table", "z", "message"),
+    [
+        ([[900, 17, 411], [5, 2000, 76], [1310, 48, 222], [91, 640, 3]], 360, "address table"),
+        ([[17, 411, 0, 0], [5, 76, 900, 2000], [48, 222, 1310, 0]], 360, "address table"),
+        ([[17, 411, -1, -1], [5, 76, 900, 2000], [48, 222, 1310, -1]], 360, "address table"),
+        ([[17, 50, 411, 600], [5, 76, 900, -1], [48, 222, 1310, -1]], 360, "address table"),
+        ([[0, 9, 17], [3, 4, 20], [1, 8, 11], [2, 14, 22]], 23, "one circulant a line"),
+        ([[4], [19], [7], [12]], 23, "one circulant a line"),
+        (WIMAX_LIKE, 24, "WiMAX"),
+        ([[0, 0, 3], [0, 1, 9], [0, 2, 2], [1, 0, 1], [1, 1, 4], [1, 2, 0]], 5, "third numbers"),
+    ],
+)
+def test_no_option_is_advised_that_would_load_another_code(table, z, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        sc.load_code(table, z, format="pairs" if "third" in message else None)
+    assert not advised_options(str(caught.value))
+
+
+def test_the_advice_for_a_stack_of_shifts_couples_them():
+    path = SAMPLES / "shift_components_3d.mat"
+    with pytest.raises(ValueError) as caught:
+        sc.load_code(path, 13)
+    [shifts] = [
+        value for name, value in scipy.io.loadmat(path).items() if not name.startswith("__") and value.ndim == 3
+    ]
+    names = {"load_code": sc.load_code, "numpy": np, "B": shifts, "L": 8, "w": 1, "z": 13}
+    code = eval(str(caught.value).partition("positions as ")[2], names)
+    assert (figures(code), code.chain) == ((520, 234, 1872, 234), sc.Chain(8, 1, 2, 5))
+
+
+def test_components_on_the_last_axis_are_named(tmp_path):
+    scipy.io.savemat(tmp_path / "pages.mat", {"B": np.ones((1, 2, 3))})
+    for path in (tmp_path / "pages.mat", SAMPLES / "components_last_axis.npy"):
+        with pytest.raises(ValueError, match=r"last axis.*moveaxis\(array, -1, 0\)"):
+            sc.load_ensemble(path)
+    ensemble = sc.Ensemble(np.moveaxis(np.load(path), -1, 0))
+    assert (ensemble.components.shape, ensemble.design_rate()) == ((2, 3, 6), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "z", "expected", "chain", "lacking", "size"),
+    [
+        ("chain_with_identity_tail.txt", 13, (546, 234, 1898, 234), sc.Chain(9, 1, 2, 5), "39 known", 4),
+        ("chain_without_empty_checks.npz", None, (256, 143, 768, 141), sc.Chain(16, 2, 8, 16), "1 empty check", 6),
+    ],
+)
+def test_a_chain_with_ragged_ends_is_filled_up_for_a_window(name, z, expected, chain, lacking, size):
+    block = sc.load_code(SAMPLES / name, z)
+    assert figures(block) == expected
+    assert f"chain={chain}" in chain_advice(block) and lacking in chain_advice(block)
+    code = sc.load_code(block, chain=chain)
+    assert code == sc.load_code(SAMPLES / name, z, chain=chain)
+    assert (code.k, code.num_sent) == (block.k, block.n)
+    words = block.encode(np.random.default_rng(0).integers(0, 2, (4, block.k)))
+    llr = 8.0 * words - 4
+    llr[:, 20::60] *= -0.25
+    assert np.array_equal(sc.decode(code, sc.Window(size=size), llr).bits[:, : block.n], words)
+
+
+def test_empty_checks_are_put_back_at_both_ends():
+    code = sc.Ensemble([[[1, 1, 1, 0], [0, 0, 0, 0]], [[1, 1, 0, 1], [1, 1, 1, 1]], [[0, 0, 0, 0], [1, 1, 1, 2]]]).lift(
+        z=31, length=12
+    )
+    bare = sc.load_code(code.pcm[code.pcm.getnnz(axis=1) > 0])
+    assert f"chain={code.chain}" in chain_advice(bare)
+    whole = sc.load_code(bare, chain=code.chain)
+    assert (whole.chain, whole.k, whole.pcm.nnz) == (code.chain, code.k, code.pcm.nnz)
+    assert "load_code" not in chain_advice(LIFTED)
 
 
 def test_the_samples_of_coupled_codes_build_them():
@@ -141,6 +265,9 @@ SAME_MATRIX = {
     "c": "/* 15 x\n 30 */ const int H[15][30] =\n{\n"
     + "".join(f"{{{lines([r], ', ')[:-1]}}},\n" for r in DENSE)
     + "};",
+    "c in a struct": "struct Code {\n static constexpr int H[] = {\n"
+    + lines(DENSE, ", ").replace("\n", ",\n")
+    + "};\n};",
     "matlab display": "H =\n"
     + "".join(f"\n  Columns {i + 1} through {i + 10}\n\n" + lines(DENSE[:, i : i + 10], "   ") for i in (0, 10, 20)),
     "latex": "\\begin{bmatrix}\n" + lines(DENSE, " & ").replace("\n", " \\\\\n"),
@@ -268,6 +395,7 @@ def test_an_exponent_matrix_in_any_dress(load, text, options):
         (alist([0]), {"modulo": True}, "modulo=True does not apply"),
         (lines(HAMMING), {"one_based": True}, "one_based=True does not apply"),
         (lines(HAMMING), {"variable": "H"}, "no effect"),
+        ((SAMPLES.parent / "code_v1_rows.json").read_text(), {"format": "binary"}, "no effect"),
         ("4 2 8\n1 2 1 1\n2 3\n1 5 2 3\n2 1 3 7 4 2\n", {}, "non-binary"),
         ("4 2\n2 3\n1 2 1 1\n2 3\n1 3\n1 2 2 3\n2 2\n2 3\n1 3 2 2\n2 3 3 2 4 3\n", {}, "non-binary"),
         ("%%MatrixMarket matrix coordinate integer general\n2 4 2\n1 1 1\n", {}, "truncated"),
