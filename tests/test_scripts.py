@@ -59,5 +59,5 @@ def test_the_check_of_stored_results(script, tmp_path, monkeypatch):
     def without_errors(code, algorithm, llr, codeword, **options):
         return replace(sc.decode(code, algorithm, llr, **options), bits=codeword)
 
-    monkeypatch.setattr("sionna_scldpc.simulation.receiver.decode", without_errors)
+    monkeypatch.setattr("sionna_scldpc.links.decoders.decode", without_errors)
     assert check().differences and (stored / "curve.csv").read_bytes() == content

@@ -1,7 +1,7 @@
 """Whether today's code still gives the stored results, at a small part of their cost.
 
 A figure runs at full depth on a copy of the stored files. Each point that it asks the simulator for must be there
-already, under the same task hash, and a sample of its frames is decoded again. Tables that it computes must stay the
+already, under the same key, and a sample of its frames is decoded again. Tables that it computes must stay the
 same. Training and other long searches are not repeated, and what depends on them is reported as not checked.
 """
 
@@ -20,10 +20,9 @@ import sionna_scldpc as sc
 from reproduction._common import checkpoints
 from sionna_scldpc._files import file_kind
 from sionna_scldpc.kernels.link import FRAME
-from sionna_scldpc.results.rows import MAX_FAILURES
-from sionna_scldpc.simulation import campaign
-from sionna_scldpc.simulation.chunks import Chunk, run_chunk
-from sionna_scldpc.simulation.collector import Tally
+from sionna_scldpc.results.counts import MAX_FAILURES
+from sionna_scldpc.simulation.counting import Chunk, Tally, run_chunk
+from sionna_scldpc.simulation.run import Campaign
 from sionna_scldpc.training import loop
 
 SECONDS = 0.12  # For each half of a point's sample, by the time that its row has on record.
@@ -85,7 +84,7 @@ class Checker:
                 lines += [str(name)] * (everything and name not in self._compared)
             elif everything or name in self._compared:
                 rows = sc.load_results(self._stored / name)._rows
-                labels = Counter(row.label for row in rows if (name, row.task, row.seed) not in self._replayed)
+                labels = Counter(row.label for row in rows if (name, row.experiment, row.seed) not in self._replayed)
                 lines += [f"{name}, {count} points of {label!r}" for label, count in labels.items()]
         return lines
 
@@ -99,17 +98,17 @@ class Checker:
         return {name: (self._folder / name).stat().st_mtime_ns for name in names}
 
     def _stand_ins(self):
-        measure = campaign.Campaign.measure
+        measure = Campaign.measure
 
         def replay_and_measure(run, point, limits, heading, label=None):
-            for each in run._setup.labels if label is None else [label]:
+            for each in run.setup.labels if label is None else [label]:
                 self._check_point(run, point, limits, each)
             measure(run, point, limits, heading, label)
 
         def train(*_):
             raise Stop("it trains a decoder that has no finished checkpoint")
 
-        yield campaign.Campaign, "measure", replay_and_measure
+        yield Campaign, "measure", replay_and_measure
         yield loop, "open_run", train
         yield loop.Run, "_train_stage", train
         yield Figure, "savefig", lambda figure, path, **_: Path(path).touch()
@@ -129,21 +128,23 @@ class Checker:
         return load
 
     def _check_point(self, run, point, limits, label):
-        setup, report = run._setup, self._report
+        setup, report = run.setup, self._report
         if setup.options.path is None:
             raise Stop(f"it simulates {label!r} without a results file")
         name, index = Path(setup.options.path).relative_to(self._folder), setup.labels[label]
-        task, place = replace(setup.tasks[index], value=point.value), f"{name}, {label!r} at {point.value:g}"
-        tally = Tally(label, task, limits)
-        tally.restart(run._journal.recorded[task])
+        experiment, place = replace(run.curves[index], value=point.value), f"{name}, {label!r} at {point.value:g}"
+        tally = Tally(label, experiment, limits)
+        tally.restart(run.journal.recorded[experiment])
         self._compared.add(name)
         if not tally.done:
-            problem = f"has only {tally.frames} frames" if tally.frames else f"is not stored as today's task {task.key}"
+            problem = (
+                f"has only {tally.frames} frames" if tally.frames else f"is not stored as today's task {experiment.key}"
+            )
             report.differences.append(f"{place} {problem}")
             raise Stop("the points after that one")
-        if (name, task, setup.seed) in self._replayed:
+        if (name, experiment, setup.seed) in self._replayed:
             return
-        self._replayed.add((name, task, setup.seed))
+        self._replayed.add((name, experiment, setup.seed))
         if setup.options.link is not None:
             report.unchecked.append(f"{place}, whose link draws its own noise")
             return
@@ -168,7 +169,7 @@ def replay(row, decode, counts):
     failed = outcome.failures[:, FRAME].tolist()
     if changed := set(failed) ^ {frame for frame in row.failures if frame < end}:
         yield f"{len(changed)} of the first {end - row.first} frames have another outcome, such as frame {min(changed)}"
-    elif end == row.end and outcome.counts(chunk, None) != row.counts:
+    elif end == row.end and outcome.counts(chunk) != row.counts:
         yield "the same frames fail, but the counts of bits or work have changed"
     # A failed frame that is decoded alone costs several average ones.
     later = [frame for frame in row.failures if frame >= end][: min(1 + affordable // 16, MOST_FAILURES)]

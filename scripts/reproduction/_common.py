@@ -4,9 +4,8 @@ from functools import cache
 from pathlib import Path
 
 import sionna_scldpc as sc
-from sionna_scldpc._files import write_text
-from sionna_scldpc.results.columns import HEADER, format_row
-from sionna_scldpc.results.rows import joined
+from sionna_scldpc.results.counts import joined
+from sionna_scldpc.results.journal import write_rows
 
 # Training draws from other streams and the search for `best` from another seed, so no decoder has seen this noise.
 SEED = 0
@@ -25,12 +24,15 @@ def reference_code():
 
 
 def measure(path, algorithms, points, full, *, errors, frames, code=None, unit="ebno_db", **options):
-    """Simulate on random codewords, resumably. A quick run has a hundredth of the frames."""
-    limits = {"max_errors": errors, "max_frames": frames if full else max(frames // 100, 16)}
+    """Simulate on random codewords, resumably. A quick run has a hundredth of the frames.
+
+    On every code a point ends at `errors` failed frames, wherever their wrong bits lie.
+    """
+    limits = {"max_errors": errors, "max_frames": frames if full else max(frames // 100, 16), "info_only": False}
     results = sc.simulate(
         code or reference_code(), algorithms, **{unit: points}, path=path, seed=SEED, **limits, **options
     )
-    write_text(path, HEADER + "".join(map(format_row, joined(sc.load_results(path)._rows))))  # One row a point.
+    write_rows(path, joined(sc.load_results(path)._rows))  # One row a point.
     return results
 
 

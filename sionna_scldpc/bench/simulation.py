@@ -11,8 +11,8 @@ from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.kernels.noise import fill_normal
 from sionna_scldpc.links.builtin import batch_frames
-from sionna_scldpc.simulation.plan import Setup, SimulationOptions
 from sionna_scldpc.simulation.run import simulate
+from sionna_scldpc.simulation.setup import Setup, SimulationOptions
 
 _REPEATS = 3
 

@@ -1,17 +1,19 @@
-"""What every channel shares."""
+"""What every channel shares, and how a string names one."""
 
 from __future__ import annotations
 
 import dataclasses
 import hashlib
+import json
 import math
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sionna_scldpc._records import Record
+from sionna_scldpc._arguments import one_of
+from sionna_scldpc._records import Record, command_types, is_shipped
 from sionna_scldpc.channels.noise import Noise
 from sionna_scldpc.kernels.link import fade, mirror
 from sionna_scldpc.kernels.noise import stream_key
@@ -55,7 +57,7 @@ class Channel(Record):
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
-        cls.keyed_by_name = vars(cls).get("keyed_by_name", False)
+        cls.keyed_by_name = is_shipped(cls) and vars(cls).get("keyed_by_name", False)
 
     @property
     def name(self) -> str:
@@ -115,7 +117,8 @@ class Channel(Record):
                 bits = noise.bits(stream="bits")
                 try:
                     with np.errstate(all="ignore"):
-                        hasher.update(np.ascontiguousarray(self.llr(bits, self.level(unit, value, 1.0), noise), "<f4"))
+                        llr = self.llr(bits, self.level(unit, value, 1.0), noise)
+                        hasher.update(np.asarray(llr, "<f4").tobytes())
                 except Exception as error:  # It may be made for some levels only. At those, a fault shows as it is.
                     hasher.update(type(error).__name__.encode())
         return hasher.hexdigest()
@@ -154,3 +157,40 @@ def checked_llr(channel: Channel, bits: NDArray[np.uint8], level: float, noise: 
     if np.isnan(llr.min()):
         raise ValueError(f"{method} returned NaN at level={level:g}: return a number or ±inf for each bit")
     return llr
+
+
+def as_channel(channel: Any) -> Channel:
+    """A channel itself, or the one that a string names as `NAME[:option=value,...]`.
+
+    >>> as_channel("rician:k_factor=3")
+    Rician(k_factor=3.0)
+    """
+    if isinstance(channel, Channel):
+        return channel
+    kinds = command_types(Channel)
+    if not isinstance(channel, str):
+        shown = f"the class {channel.__name__}" if isinstance(channel, type) else repr(channel)
+        raise TypeError(f"channel is {shown}: pass an object of a Channel class, or one of {', '.join(sorted(kinds))}")
+    name, _, options = channel.partition(":")
+    kind = kinds[one_of("channel", name, sorted(kinds))]
+    fields, settings = [field.name for field in dataclasses.fields(kind)], {}
+    for option in filter(str.strip, options.split(",")):
+        key, _, text = (part.strip() for part in option.partition("="))
+        key = key.replace("-", "_")
+        if key not in fields or key in settings or not text:
+            usage = f"give each of {', '.join(fields)} at most once, as name=value" if fields else f"write {name}"
+            raise ValueError(f"channel={channel!r} has an option {option!r} that does not fit: {usage}")
+        settings[key] = _value(text)
+    try:
+        return kind(**settings)
+    except TypeError as error:
+        raise ValueError(f"channel={channel!r}: {error}") from None
+
+
+def _value(text: str) -> Any:
+    for read in (json.loads, float):
+        try:
+            return read(text)
+        except ValueError:
+            continue
+    return text

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sionna_scldpc._arguments import integer, one_of, real
-from sionna_scldpc.channels.awgn import Awgn
-from sionna_scldpc.channels.base import CERTAIN, Channel, checked_llr, fill_faded_zeros
-from sionna_scldpc.channels.names import as_channel
+from sionna_scldpc.channels.base import CERTAIN, Channel, as_channel, checked_llr, fill_faded_zeros
+from sionna_scldpc.channels.fading import Awgn
 from sionna_scldpc.channels.noise import Noise
 from sionna_scldpc.channels.order import SendingOrder
 from sionna_scldpc.channels.points import MAX_DECIBELS
@@ -88,6 +87,11 @@ class Transmitter:
     def label(self) -> str:
         """The channel and the modulation, for people."""
         return link_label(self.channel.label, self.symbol_bits, self.demapping)
+
+    @cached_property
+    def interleaver(self) -> NDArray[np.int64] | None:
+        """The permutation of the sent bits that `order_hash` stands for, or None if that is empty."""
+        return np.searchsorted(self.code.sent_positions, self._columns) if self.order_hash else None
 
     @cached_property
     def channel_identity(self) -> str:

@@ -1,13 +1,12 @@
 """`scldpc plot`: pictures of results, weights and training runs."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Option
 
-from sionna_scldpc._files import check_output
+from sionna_scldpc._files import check_output, decode_text, file_kind
 
 _OTHER_PICTURES = {"events": (), "against": ("metric", "target", "limits")}  # and the further options of each
 
@@ -64,7 +63,7 @@ def _plot_results(files: list[str], output: Path, options: dict[str, Any]) -> No
     if "events" in options:
         results.plot_events(options.pop("events"), path=output, **options)
     elif "against" in options:
-        metric, *more = options.pop("metric", ["fer"])
+        metric, *more = options.pop("metric", [None])
         if more or "target" not in options:
             raise ValueError("--against needs one error rate: give --target, and at most one --metric")
         plot_tradeoff(results, metric=metric, path=output, **options)
@@ -73,16 +72,13 @@ def _plot_results(files: list[str], output: Path, options: dict[str, Any]) -> No
 
 
 def _is_json(name: str) -> bool:
+    """A damaged file counts too, since its own reader has the message for it."""
     with open(name, "rb") as file:
-        return file.read(64).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+        return decode_text(file.read(64)).lstrip().startswith("{")
 
 
 def _plot_other(name: str, output: Path) -> None:
-    try:
-        kind = json.loads(Path(name).read_bytes()).get("format")
-    except (OSError, ValueError, RecursionError):
-        kind = None  # A preset, or a damaged file for which the algorithm's reader has the message.
-    if kind == "sionna_scldpc.checkpoint":
+    if file_kind(name) == "checkpoint":
         from sionna_scldpc.plots.history import plot_history
         from sionna_scldpc.training.history import load_history
 

@@ -1,22 +1,16 @@
 """`scldpc simulate`: error-rate curves."""
 
 import math
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Option
 
-from sionna_scldpc._files import check_output
 from sionna_scldpc.cli._algorithms import ALGORITHM_HELP, resolve_algorithms
 from sionna_scldpc.cli._codes import CodeOption, resolve_code
 from sionna_scldpc.cli._points import parse_points
-
-INTERRUPTED = 130
+from sionna_scldpc.cli._running import INTERRUPTED, check_plot, long_run
 
 
 def _channel_option(*names: str, help: str, metavar: str | None = None) -> Any:
@@ -37,6 +31,9 @@ def _search_option(text: str) -> Any:
 
 _CHANNEL_HELP = "awgn, rayleigh, rician, block-fading, bsc or bec. Options follow a colon: rician:k_factor=10."
 _SYMBOL_OPTION = _channel_option("--num-bits-per-symbol", "-m", help="2, 4, 6, 8 or 10 for QAM; by default BPSK.")
+_INFO_OPTION = Option(
+    "--info-only/--all-bits", help="Go by the information bits alone, as is the default on 5G's and the family's codes."
+)
 
 
 def command(
@@ -52,12 +49,13 @@ def command(
     codewords: Annotated[str, _channel_option(help="random or zero.")] = "random",
     rate: Annotated[float | None, _channel_option(help="Define Eb/N0 at this rate.")] = None,
     detached: Annotated[bool, Option("--detached", help="Decode only the first window.")] = False,
+    info_only: Annotated[bool | None, _INFO_OPTION] = None,
     max_errors: Annotated[int | None, _limit_option("Frame errors: 100, or 0 for no limit.")] = None,
     min_frames: Annotated[float, _limit_option("Frames to simulate whatever the errors.")] = 0,
     max_frames: Annotated[float | None, _limit_option("Frames: 1e5, or with --max-seconds no limit.")] = None,
     max_seconds: Annotated[float | None, _limit_option("Seconds on each point, or on each search.")] = None,
     target: Annotated[float | None, _search_option("The error rate. One --ebno or --esno is the start.")] = None,
-    metric: Annotated[str | None, _search_option("fer (the default), bler, ber, info_fer or info_ber.")] = None,
+    metric: Annotated[str | None, _search_option("fer, bler, ber, info_fer or info_ber.")] = None,
     precision: Annotated[float | None, _search_option("Half the interval's width in dB: 0.05.")] = None,
     seed: Annotated[int, Option(help="Chooses the noise. Counts of different seeds add up.")] = 0,
     output: Annotated[Path | None, Option("--output", "-o", help="A results CSV to make or resume.")] = None,
@@ -92,8 +90,8 @@ def command(
         from sionna_scldpc.family.interleaving import link_interleaver
 
         arguments["interleaver"] = link_interleaver(resolved, num_bits_per_symbol or 1)
-    with termination_as_interrupt(), ExitStack() as stack:
-        arguments["client"] = None if scheduler is None else stack.enter_context(_connect(scheduler))
+    with long_run(scheduler) as client:
+        arguments |= {"client": client, "info_only": info_only}
         found = None if target is None else required_ebno(resolved, algorithms, target, **arguments)
         results = simulate(resolved, algorithms, **arguments) if found is None else found.results
     typer.echo(results if found is None else found)
@@ -125,33 +123,3 @@ def _search_arguments(points: dict[str, list[float]], max_errors: int | None, mi
             "--target searches in dB and finds its own points: give at most one --ebno or --esno, as a start"
         )
     return starts[0] if starts else {}
-
-
-def check_plot(plot: Path, output: Path | None, force: bool) -> None:
-    from sionna_scldpc.plots._style import picture_format
-
-    if output is not None and output.resolve() == plot.resolve():
-        raise ValueError(f"--plot and --output both name {plot}: give the picture its own file")
-    picture_format(plot)
-    check_output(plot, "picture", force=force)
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ImportError("--scheduler needs Dask: install sionna-scldpc[cluster]") from None
-    return Client(address, set_as_default=False)
-
-
-@contextmanager
-def termination_as_interrupt() -> Iterator[None]:
-    """A batch system ends a job with SIGTERM, which should keep the counts as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)

@@ -28,12 +28,12 @@ from sionna_scldpc.floor.sampling import Failures, WeightTally, rehearse, sample
 from sionna_scldpc.floor.trials import Setting, noise_deviation, shortened
 from sionna_scldpc.kernels.noise import stream_key
 from sionna_scldpc.links.builtin import BuiltInLink
+from sionna_scldpc.links.decoders import Receiver, checked_decoder, labelled
+from sionna_scldpc.links.user import LINK
 from sionna_scldpc.results.curves import Results
-from sionna_scldpc.results.experiment import LINK
+from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.runs.progress import open_display
 from sionna_scldpc.runs.workers import Workers, open_workers
-from sionna_scldpc.simulation.decoders import checked_decoder, labelled
-from sionna_scldpc.simulation.receiver import Receiver
 
 _DEFAULT_SECONDS = 60.0
 _MAX_EBNO_DB = 20.0  # Beyond it, the squares of weights underflow.
@@ -130,7 +130,9 @@ def estimate_floor(
             stuck = [cut.to_short(columns) for columns in _stuck_sets(failed, code, decoder)]
             stuck = [columns for columns in stuck if columns[-1] < short.n]
             for value in values:
-                experiment = Receiver.of_code(link, decoder, code).experiment(OperatingPoint("ebno_db", value, rate))
+                experiment = Experiment.of(
+                    Receiver.of_code(link, decoder, code), OperatingPoint("ebno_db", value, rate)
+                )
                 experiment = replace(experiment, scope=INFO_SCOPE) if info_only else experiment
                 fresh = FloorPoint(label, experiment, seed, catalog=below.catalog if below else Catalog())
                 below = replace(saved.get(experiment, fresh), label=label)
@@ -203,16 +205,20 @@ def _checked(label: str, decoder: Any, code: Code) -> Algorithm:
     return algorithm
 
 
-def _failed_frames(simulated: Results | None, code: Code, interleaver: ArrayLike | None) -> list[Callable[..., Any]]:
+def _failed_frames(
+    simulated: Results | None, code: Code, interleaver: ArrayLike | None
+) -> Sequence[Callable[..., Any]]:
     """Replays of the failures at the highest SNRs, which are the most like those of the floor."""
     if simulated is None:
         if interleaver is not None:
             raise ValueError("interleaver only serves to send the frames of simulated again: pass those, or drop it")
         return []
     instance_of("simulated", simulated, Results)
-    points = [point for point in simulated if point.task.code == code.fingerprint and point.task.scope == "code"]
-    from_links = sorted({point.label for point in points if point.task.channel == LINK})
-    points = sorted((point for point in points if point.task.channel != LINK), key=lambda point: point.fer.value)
+    points = [
+        point for point in simulated if point.experiment.code == code.fingerprint and point.experiment.scope == "code"
+    ]
+    from_links = sorted({point.label for point in points if point.experiment.channel == LINK})
+    points = sorted((point for point in points if point.experiment.channel != LINK), key=lambda point: point.fer.value)
     if not points:
         raise ValueError(
             f"simulated has no whole frames of the code {code.fingerprint} that can be sent again: "
@@ -221,7 +227,7 @@ def _failed_frames(simulated: Results | None, code: Code, interleaver: ArrayLike
     if from_links:
         warn(f"the failures of {from_links} add no events, since the frames of a link= cannot be sent again")
     return [
-        partial(point.replay, frame=frame, interleaver=interleaver if point.task.interleaver else None)
+        partial(point.replay, frame=frame, interleaver=interleaver if point.experiment.interleaver else None)
         for point in points
         for frame in point.failures
     ][:_REPLAYS]

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
-from sionna_scldpc.analysis.failures import error_classes
 from sionna_scldpc.floor.events import MOST_COLUMNS, Copies, Event
 from sionna_scldpc.floor.mixture import BROAD_PARTS, Mixture, Reals
 from sionna_scldpc.floor.trials import Noises, Setting, Trials, Wrong
+from sionna_scldpc.results.point import error_classes
 from sionna_scldpc.runs.intervals import Estimate
 
 METRICS = ("fer", "bler", "ber")

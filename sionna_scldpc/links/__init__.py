@@ -1,1 +1,1 @@
-"""Where frames come from: the built-in link, and the one reader of a user's link."""
+"""Where frames come from and where they end: the built-in link, a user's link, and the decoders behind them."""

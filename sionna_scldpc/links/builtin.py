@@ -3,35 +3,21 @@
 import threading
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from sionna_scldpc.algorithms.adaptive import Adaptive
-from sionna_scldpc.algorithms.window import Window
+from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.kernels.noise import fill_bits
 from sionna_scldpc.links.reader import Batch
-from sionna_scldpc.results.experiment import channel_hash, channel_parameters, code_parameters
 
 LANES = 16
+PROBE_FRAMES = 16
 _BATCH_BITS = 2**18  # Enough to hide Python's share of a call, and few enough to stay in the cache.
 _scratch = threading.local()
-
-
-class FrameSource(Protocol):
-    """Where the frames of a simulation come from."""
-
-    def send(self, point: OperatingPoint, seed: int, first: int, end: int) -> Batch:
-        """The next batch of the frames `first` to `end` − 1. It is valid until this thread asks again."""
-
-    def preview(self, point: OperatingPoint, seed: int, index: int) -> Batch:
-        """Batch 0 or 1 of the run's first point, without using it up."""
-
-    def describe(self) -> dict[str, Any]:
-        """Its fields of an `Experiment`."""
 
 
 def names_information(code: Code) -> bool:
@@ -51,9 +37,10 @@ def default_rate(code: Code, detached: bool) -> float:
 
 def window_size(algorithm: Any, code: Code) -> int:
     """The positions in the detached window of `algorithm`."""
-    if not isinstance(algorithm, Window | Adaptive):
+    outline = algorithm.outline(code) if isinstance(algorithm, Algorithm) and algorithm.passes_messages else None
+    if outline is None or outline.whole_chain or outline.turns_back:
         raise ValueError(f"detached=True cannot run {type(algorithm).__name__}: pass a Window, or detached=False")
-    return min(algorithm.size, code.chain.length)
+    return min(outline.window.size, code.chain.length)
 
 
 def batch_frames(bits: int) -> int:
@@ -93,6 +80,7 @@ class BuiltInLink:
         return cls(transmitter, source, window is not None, random, batch_size or batch_frames(source.n))
 
     def send(self, point: OperatingPoint, seed: int, first: int, end: int) -> Batch:
+        """The next batch of the frames `first` to `end` − 1. It is valid until this thread asks again."""
         shape = self.batch_size, self.source.n
         # Fresh buffers for every batch would cost a page fault each 4 kB.
         if not hasattr(_scratch, "batch") or _scratch.batch.llr.shape != shape:
@@ -104,25 +92,9 @@ class BuiltInLink:
         shape = count, self.source.n
         return self._fill(Batch(np.zeros(shape, np.uint8), np.empty(shape, np.float32)), point, seed, first)
 
-    def preview(self, point: OperatingPoint, seed: int, index: int) -> Batch:
-        return self.frames(point, seed, index * self.batch_size, self.batch_size)
-
-    def describe(self) -> dict[str, Any]:
-        transmitter = self.transmitter
-        code, channel = transmitter.code, transmitter.channel
-        counted_columns = code.n // code.chain.length if self.detached else code.n
-        return {
-            "code": code.fingerprint,
-            "channel": channel.name,
-            "channel_hash": channel_hash(channel),
-            "interleaver": transmitter.order_hash,
-            "bits_per_symbol": transmitter.symbol_bits,
-            "demapping": transmitter.demapping,
-            "scope": "window" if self.detached else "code",
-            "codewords": "random" if self.random else "zero",
-            "frame_sent_bits": int(np.searchsorted(code.sent_positions, counted_columns)),
-            "parameters": code_parameters(code, with_k=not self.detached) | channel_parameters(channel),
-        }
+    def first_frames(self, point: OperatingPoint, seed: int) -> Batch:
+        """The frames by which a point is recognised."""
+        return self.frames(point, seed, 0, PROBE_FRAMES)
 
     def _fill(self, zeros: Batch, point: OperatingPoint, seed: int, first: int) -> Batch:
         transmitter, llr = self.transmitter, zeros.llr

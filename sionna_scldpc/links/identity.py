@@ -70,7 +70,7 @@ def digest(*values: Any) -> str:
     hasher = hashlib.sha256()
     for array in map(as_array, values):
         hasher.update(repr(array.shape).encode())
-        hasher.update(np.ascontiguousarray(array, "<f8"))
+        hasher.update(np.asarray(array, "<f8").tobytes())
     return hasher.hexdigest()[:16]
 
 

@@ -1,12 +1,12 @@
 """The one reader of what a user's link returns, whichever framework it comes from."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from sionna_scldpc._arguments import warn
 from sionna_scldpc.algorithms.belief_propagation import BeliefPropagation
 from sionna_scldpc.channels import CERTAIN
 from sionna_scldpc.channels.order import SendingOrder
@@ -137,8 +137,7 @@ class LinkReader:
             raise ValueError("link returned LLRs that oppose its bits: use log p(1)/p(0), as Sionna does")
         if bits.size >= _ENOUGH_BITS and claimed > 0.2 and found < claimed / 3 and not self._warned:
             self._warned = True
-            warnings.warn(
+            warn(
                 f"the link's LLRs claim {0.5 + claimed:.0%} right bits and have {0.5 + found:.0%}. "
                 f"If they are in another order than the code's, {_ORDER}",
-                stacklevel=2,
             )

@@ -43,7 +43,7 @@ def plot_events(
     """
     instance_of("results", results, Results)
     points, depth = _points_at(results, value), integer("depth", depth, 1, _MAX_DEPTH)
-    name, decibels, _ = axis_name([point.task for point in points]).partition(" (dB)")
+    name, decibels, _ = axis_name([point.experiment for point in points]).partition(" (dB)")
     heading = literal(title, math) if title else f"{name} = {points[0].value:g}{decibels and ' dB'}"
     with paper_style():
         figure, shown = panels(ax, 3, 9.6, 3.2, least=1, width_ratios=[3, 2, 2])
@@ -62,7 +62,7 @@ def plot_events(
 
 
 def _points_at(results: Results, value: float | None) -> list[Point]:
-    chains = [point for point in results if point.task.frame_blocks > 1]
+    chains = [point for point in results if point.experiment.frame_blocks > 1]
     if not chains:
         raise ValueError("the results hold no whole chain: simulate a coupled code with detached=False")
     values = sorted({point.value for point in chains})

@@ -49,9 +49,9 @@ def plot_floor(
     if not any(point.fer.value > 0 for point in floor):
         raise ValueError("floor holds no estimate: give estimate_floor more time, or a lower Eb/N0")
     shown = _simulated_metric(floor, metric, bool(simulated))
-    name = axis_name([point.experiment for point in floor] + [point.task for point in simulated])
+    name = axis_name([point.experiment for point in floor] + [point.experiment for point in simulated])
     labels = simulated.labels
-    curves = {replace(point.task.curve, codewords="random"): labels.index(point.label) for point in simulated}
+    curves = {replace(point.experiment.curve, codewords="random"): labels.index(point.label) for point in simulated}
     with paper_style():
         figure, [axes] = panels(ax, 1)
         axes.set(xlabel=name, ylabel=METRICS.get(shown, METRICS[metric]), yscale="log")

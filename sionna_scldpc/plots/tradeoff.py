@@ -12,10 +12,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from sionna_scldpc._arguments import flag, instance_of, one_of
 from sionna_scldpc._files import PathLike
-from sionna_scldpc.analysis.gaps import CurveLimits
 from sionna_scldpc.plots._style import Target, add_legend, finish, literal, panels, paper_style, series
 from sionna_scldpc.plots.curves import axis_name, draw_intervals
 from sionna_scldpc.results.curves import Results
+from sionna_scldpc.results.gaps import CurveLimits
 from sionna_scldpc.results.point import METRICS
 
 _COSTS = {"latency": "Latency (sent bits)", "work": "Work (edge updates an information bit)"}
@@ -26,7 +26,7 @@ def plot_tradeoff(
     target: float,
     *,
     against: str = "latency",
-    metric: str = "fer",
+    metric: str | None = None,
     confidence: float = 0.95,
     title: str | None = None,
     limits: bool = False,
@@ -50,8 +50,9 @@ def plot_tradeoff(
     families = {label: results[label] for label in results.labels} if isinstance(results, Results) else results
     for name, family in families.items():
         instance_of(f"results[{name!r}]", family, Results)
-    tasks = [point.task for family in families.values() for point in family]
-    quantity = f"{axis_name(tasks)} for {METRICS[one_of('metric', metric, METRICS)]} {target:g}"
+    experiments = [point.experiment for family in families.values() for point in family]
+    metric = sum(families.values(), Results()).metric if metric is None else metric
+    quantity = f"{axis_name(experiments)} for {METRICS[one_of('metric', metric, METRICS)]} {target:g}"
     marks = [
         sorted(_mark(one, label, target, against, metric, confidence) for label in one.labels)
         for one in families.values()
@@ -64,7 +65,7 @@ def plot_tradeoff(
             draw_intervals(axes, *np.reshape(table, (-1, 4)).T, crowded=False, **style)
             handles.append(Line2D([], [], label=literal(name, math), **style))
         if flag("limits", limits):
-            known = [CurveLimits.of(task) for task in {task.curve for task in tasks}]
+            known = [CurveLimits.of(experiment) for experiment in {experiment.curve for experiment in experiments}]
             if None in known:
                 raise ValueError("limits=True knows no capacity for one of these channels: leave it out")
             for level in sorted({one.capacity() for one in known if one}):

@@ -45,6 +45,11 @@ class Curves(ABC, Generic[P]):
         """Only these curves, in this order."""
 
     @property
+    def metric(self) -> str:
+        """The rate that crossings take by default."""
+        return "fer"
+
+    @property
     def labels(self) -> list[str]:
         """The names of the curves."""
         return list(dict.fromkeys(point.label for point in self))
@@ -83,9 +88,10 @@ class Curves(ABC, Generic[P]):
         """One flat dict a point, as `pandas.DataFrame` takes them."""
         return [point.to_dict() for point in self]
 
-    def crossing(self, label: str, target: float, *, metric: str = "fer", confidence: float = 0.95) -> Estimate:
+    def crossing(self, label: str, target: float, *, metric: str | None = None, confidence: float = 0.95) -> Estimate:
         """The value, such as Eb/N0, at which a curve meets the rate `target`. It interpolates, never extrapolates."""
         curve, target = self[label], real("target", target, 0, 1, strict=True)
+        metric = curve.metric if metric is None else metric
         rates = [point.estimate(metric, confidence=confidence) for point in curve]
         found = crossing([point.value for point in curve], rates, target)
         if found is None:
@@ -97,7 +103,7 @@ class Curves(ABC, Generic[P]):
         return found
 
     def gain(
-        self, label: str, baseline: str, target: float, *, metric: str = "fer", confidence: float = 0.95
+        self, label: str, baseline: str, target: float, *, metric: str | None = None, confidence: float = 0.95
     ) -> Estimate:
         """How many dB less than `baseline` the curve `label` needs to meet `target`; or how much more probability.
 
@@ -106,6 +112,7 @@ class Curves(ABC, Generic[P]):
         units = [self[name][0].unit for name in (label, baseline)]
         if units[0] != units[1]:
             raise ValueError(f"{label!r} is in {units[0]} and {baseline!r} in {units[1]}: simulate both in one unit")
+        metric = self.select(*{label, baseline}).metric if metric is None else metric
         new, old = (self.crossing(name, target, metric=metric, confidence=confidence) for name in (label, baseline))
         return difference(new, old) if units[0] == "probability" else difference(old, new)
 

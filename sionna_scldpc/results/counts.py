@@ -1,19 +1,24 @@
-"""Additive counts: those of two sets of frames add up to those of their union."""
+"""Additive counts, and the rows in which they are kept: one experiment over one range of one seed's frames."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sionna_scldpc.analysis.propagation import count_bursts
 from sionna_scldpc.kernels.link import INFO_ERRORS, POSITIONS
+from sionna_scldpc.links.decoders import WORK_NAMES
+from sionna_scldpc.results.experiment import Experiment
 
 # The entries of `Counts.squares`. A chance is a wrong block with another block after it; a repeat, with a wrong one.
 BLOCKS, BITS, INFO_BITS, REPEATS, REPEATS_BY_CHANCES, CHANCES = range(6)
-WORK_NAMES = ("check_updates", "iterations", "latency", "edge_updates")  # As `Decoded` and `Counts` call them.
+MAX_FAILURES = 1000  # Failed frames whose index a row keeps.
+MAX_WITNESSES = 3
 
 
 @dataclass(frozen=True)
@@ -94,3 +99,125 @@ def _trimmed(values: ArrayLike) -> tuple[int, ...]:
     while items and not items[-1]:
         items.pop()
     return tuple(items)
+
+
+@dataclass(frozen=True)
+class Row:
+    """The counts of frames `first` to `end` − 1, the processor time that they took, and the first that failed.
+
+    Where a user's code made the counts, `probe` and `witnesses` let a later run tell whether it has changed.
+
+    Attributes:
+        probe: `Receiver.probe` of this point and seed.
+        witnesses: A few failed frames, each with its number of wrong bits.
+        interleaver: An unusual order of sending. A file keeps only its hash.
+    """
+
+    label: str
+    experiment: Experiment
+    seed: int
+    first: int
+    counts: Counts
+    seconds: float
+    failures: tuple[int, ...]
+    probe: str = ""
+    witnesses: tuple[tuple[int, int], ...] = ()
+    interleaver: NDArray[np.int64] | None = field(default=None, compare=False)
+
+    @property
+    def end(self) -> int:
+        return self.first + self.counts.frames
+
+    def overlaps(self, other: Row) -> bool:
+        """Whether both rows count some frame."""
+        same_frames = (self.experiment, self.seed) == (other.experiment, other.seed)
+        return same_frames and self.first < other.end and other.first < self.end
+
+
+def disjoint(rows: Iterable[Row]) -> list[Row]:
+    """The choice of rows that counts the most frames and none twice. It never looks at the errors."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.experiment, row.seed].append(row)
+    return [row for group in groups.values() for row in _best_cover(group)]
+
+
+def _best_cover(rows: list[Row]) -> list[Row]:
+    rows = sorted(rows, key=lambda row: row.end)
+    ends = [row.end for row in rows]
+    before = [bisect_right(ends, row.first) for row in rows]  # How many rows end before each one starts.
+    best = [0]  # Entry i: the most frames to be had from the first i rows.
+    for row, count in zip(rows, before, strict=True):
+        best.append(max(best[-1], best[count] + row.counts.frames))
+    chosen, count = [], len(rows)
+    while count:
+        if best[count] == best[count - 1]:
+            count -= 1
+        else:
+            chosen.append(rows[count - 1])
+            count = before[count - 1]
+    return chosen[::-1]
+
+
+def joined(rows: Iterable[Row]) -> list[Row]:
+    """`disjoint(rows)`, with neighbouring ranges added up."""
+    result: list[Row] = []
+    for row in disjoint(rows):
+        last = result[-1] if result else None
+        if last and (last.experiment, last.seed, last.end) == (row.experiment, row.seed, row.first):
+            result[-1] = replace(
+                row,
+                experiment=row.experiment if row.experiment.parameters else last.experiment,
+                first=last.first,
+                counts=last.counts + row.counts,
+                seconds=last.seconds + row.seconds,
+                failures=(last.failures + row.failures)[:MAX_FAILURES],
+                witnesses=(last.witnesses + row.witnesses)[:MAX_WITNESSES],
+            )
+        else:
+            result.append(row)
+    return result
+
+
+def count_bursts(block_errors: ArrayLike) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Histograms of all bursts, and of those cut off by the end of their frame. Entry i counts length i + 1.
+
+    Args:
+        block_errors: `[frames, positions]`, nonzero where a block is wrong.
+
+    >>> [part.tolist() for part in count_bursts([[1, 0, 1, 1], [1, 1, 0, 0]])]
+    [[1, 2, 0, 0], [0, 1, 0, 0]]
+    """
+    wrong = np.asarray(block_errors) != 0
+    positions = wrong.shape[1]
+    padded = np.zeros((len(wrong), positions + 2), bool)
+    padded[:, 1:-1] = wrong
+    starts, ends = np.nonzero(padded[:, 1:] != padded[:, :-1])[1].reshape(-1, 2).T
+    lengths = ends - starts - 1
+    return np.bincount(lengths, minlength=positions), np.bincount(lengths[ends == positions], minlength=positions)
+
+
+def count_transitions(
+    bursts: Sequence[int], cut_bursts: Sequence[int], blocks: int, depth: int
+) -> list[tuple[int, int]]:
+    """For each state from 0 to `depth` (J): the wrong blocks decoded in that state, and all blocks decoded in it.
+
+    In the Markov model of Yun, Kwak, Kim, Kim and No, the decoder is in state i when the last i blocks were wrong and
+    the one before was right, and q_i is the probability that the next block is wrong too. The last state holds every
+    longer run. A frame starts in state 0.
+
+    Args:
+        bursts: The first histogram of `count_bursts`.
+        cut_bursts: The second.
+        blocks: The number of blocks, right or wrong.
+        depth: The last state.
+
+    >>> count_transitions([1, 2], [0, 1], blocks=8, depth=1)
+    [(3, 4), (2, 4)]
+    """
+    size = max(len(bursts), depth) + 1
+    whole, cut = (np.array([*histogram] + [0] * (size - len(histogram))) for histogram in (bursts, cut_bursts))
+    reaching = np.cumsum(whole[::-1])[::-1]  # Entry i: bursts that reach state i + 1.
+    errors, visits = reaching[1:].tolist(), (reaching - cut)[:-1].tolist()
+    exact = list(zip(errors[: depth - 1], visits[: depth - 1], strict=True))
+    return [(int(reaching[0]), blocks - sum(visits)), *exact, (sum(errors[depth - 1 :]), sum(visits[depth - 1 :]))]

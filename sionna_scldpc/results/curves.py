@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import fields, replace
@@ -13,15 +12,14 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from sionna_scldpc._arguments import one_of
-from sionna_scldpc._files import PathLike, write_text
-from sionna_scldpc.analysis.gaps import Gaps, gaps
+from sionna_scldpc._arguments import one_of, warn
+from sionna_scldpc._files import PathLike
 from sionna_scldpc.results.base import Curves
-from sionna_scldpc.results.columns import COLUMNS, HEADER, format_row
+from sionna_scldpc.results.counts import Row, disjoint, joined
 from sionna_scldpc.results.experiment import Experiment
-from sionna_scldpc.results.journal import locked
+from sionna_scldpc.results.gaps import Gaps, gaps
+from sionna_scldpc.results.journal import locked, write_rows
 from sionna_scldpc.results.point import Point
-from sionna_scldpc.results.rows import REPEATED_NOISE, Row, disjoint, joined
 from sionna_scldpc.results.sheet import Sheet, parse_sheet
 from sionna_scldpc.results.table import format_table
 
@@ -29,6 +27,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sionna_scldpc.plots._style import Target
+
+REPEATED_NOISE = (
+    ", so frames may be counted twice and the intervals be too narrow: seed it differently for each run, "
+    "or give it a parameter seed"
+)
 
 
 class Cost(NamedTuple):
@@ -49,15 +52,22 @@ class Results(Curves[Point]):
         self._rows = list(rows)
         curves: dict[tuple[str, Experiment], list[Row]] = defaultdict(list)
         for row in self._rows:
-            curves[row.label, row.task.curve].append(row)
+            curves[row.label, row.experiment.curve].append(row)
         self._curves: dict[str, list[Row]] = dict(zip(_distinct_labels(list(curves)), curves.values(), strict=True))
         super().__init__([], interrupted)
         for label, curve in self._curves.items():
             points = defaultdict(list)
-            described = max((row.task for row in curve), key=lambda task: len(task.parameters))
             for row in joined(curve):
-                points[row.task.value].append(replace(row, task=row.task.described_by(described)))
-            self._points += [Point.of(label, points[value]) for value in sorted(points)]
+                points[row.experiment.value].append(row)
+            # A curve has one description, the latest. Rows of version 1 have none.
+            described = next((row for row in curve[::-1] if row.experiment.parameters), curve[0]).experiment
+            self._points += [Point.of(label, replace(described, value=x), points[x]) for x in sorted(points)]
+
+    @property
+    def metric(self) -> str:
+        """The rate that plots and crossings take by default: "info_fer" if one curve is `info_only`, else "fer"."""
+        shared = all(point.experiment.frame_info_bits for point in self)
+        return "info_fer" if shared and any(point.experiment.info_only for point in self) else "fer"
 
     def __add__(self, other: Results) -> Results:
         """The curves of both. A frame that both hold counts once."""
@@ -75,13 +85,14 @@ class Results(Curves[Point]):
         )
         return type(self)(rows, interrupted=self.interrupted)
 
-    def cost(self, label: str, target: float, *, metric: str = "fer") -> Cost:
+    def cost(self, label: str, target: float, *, metric: str | None = None) -> Cost:
         """The latency and the work of a curve where it meets the rate `target`; NaN where they are not known."""
         return cost_at(self[label], self.crossing(label, target, metric=metric).value)
 
-    def gaps(self, label: str, target: float, *, metric: str = "fer") -> Gaps:
+    def gaps(self, label: str, target: float, *, metric: str | None = None) -> Gaps:
         """A curve's distance to capacity and to the normal approximation at `target`, or its net coding gain."""
-        return gaps(self, label, target, metric=metric)
+        metric = self[label].metric if metric is None else metric
+        return gaps(self[label][0].experiment, self.crossing(label, target, metric=metric).value, target, metric)
 
     def save(self, path: PathLike) -> None:
         """Add the counts to a results file, or make one. What the file already holds stays."""
@@ -143,28 +154,28 @@ def cost_at(curve: Iterable[Point], value: float) -> Cost:
 def _distinct_labels(curves: list[tuple[str, Experiment]]) -> list[str]:
     """Each curve's label, and where several share one, what tells them apart."""
     labels = []
-    for label, task in curves:
+    for label, experiment in curves:
         rivals = [other for name, other in curves if name == label]
-        labels.append(label if len(rivals) == 1 else f"{label} ({_difference(task, rivals)})")
+        labels.append(label if len(rivals) == 1 else f"{label} ({_difference(experiment, rivals)})")
     return labels
 
 
-def _difference(task: Experiment, rivals: list[Experiment]) -> str:
+def _difference(experiment: Experiment, rivals: list[Experiment]) -> str:
     names = [field.name for field in fields(Experiment) if field.compare]
     differing = [name for name in names if len({getattr(rival, name) for rival in rivals}) > 1]
     differing = [name for name in differing if not name.startswith("frame_")] or differing
-    shown = {name: str(getattr(task, name))[: None if name == "channel" else 8] for name in differing}
+    shown = {name: str(getattr(experiment, name))[: None if name == "channel" else 8] for name in differing}
     channels = {(rival.channel, rival.channel_hash) for rival in rivals}
     if "channel_hash" in shown and len({rival.channel_label for rival in rivals}) == len(channels):
         del shown["channel_hash"]  # The channels' labels say it better.
-        shown["channel"] = task.channel_label
+        shown["channel"] = experiment.channel_label
     return ", ".join(f"{name} {text}".strip() for name, text in shown.items())
 
 
 def _read(path: PathLike) -> Sheet:
     sheet = parse_sheet(Path(path).read_bytes(), path)
     if sheet.torn:
-        warnings.warn(f"{path} ends in an unfinished line, which was left out", stacklevel=4)
+        warn(f"{path} ends in an unfinished line, which was left out")
     return sheet
 
 
@@ -173,16 +184,16 @@ def _read_all(paths: Iterable[PathLike]) -> list[Row]:
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise TypeError(f"paths={paths!r} are not file names: pass one or more, each as its own argument")
     rows = [row for path in paths for row in _read(path).rows]
-    starts = {(row.task, row.task.parameters.get("link_start"), row.seed) for row in rows}
-    if max(Counter((task, start) for task, start, _ in starts if start).values(), default=0) > 1:
-        warnings.warn(f"a link started with the same frames under two seeds{REPEATED_NOISE}", stacklevel=3)
+    starts = {(row.experiment, row.experiment.parameters.get("link_start"), row.seed) for row in rows}
+    if max(Counter((experiment, start) for experiment, start, _ in starts if start).values(), default=0) > 1:
+        warn(f"a link started with the same frames under two seeds{REPEATED_NOISE}")
     return rows
 
 
 def _relabelled(rows: list[Row]) -> list[Row]:
     """The rows, each curve under the label that it was given last."""
-    labels = {row.task.curve: row.label for row in rows}
-    return [replace(row, label=labels[row.task.curve]) for row in rows]
+    labels = {row.experiment.curve: row.label for row in rows}
+    return [replace(row, label=labels[row.experiment.curve]) for row in rows]
 
 
 def _merge_into(path: PathLike, rows: list[Row]) -> list[Row]:
@@ -190,10 +201,10 @@ def _merge_into(path: PathLike, rows: list[Row]) -> list[Row]:
         raise TypeError(f"{path!r} is not a file name: pass a string or a Path")
     with locked(path):
         present = _read(path) if os.path.exists(path) else Sheet([])
-        if extra := set(present.columns) - {*COLUMNS, ""}:
-            raise ValueError(f"{path} has a column {min(extra)!r} that would be lost: write to a new file")
+        if present.extra:
+            raise ValueError(f"{path} has {present.extra} that would be lost: write to a new file")
         rows = disjoint(_relabelled(present.rows + rows))
-        write_text(path, HEADER + "".join(map(format_row, rows)))
+        write_rows(path, rows)
     return rows
 
 

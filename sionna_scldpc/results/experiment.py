@@ -12,12 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from sionna_scldpc._records import command_types, record_types
+from sionna_scldpc._records import command_types, is_shipped, record_types
+from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.channels import Channel
+from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.codes.code import Code
+from sionna_scldpc.links.builtin import BuiltInLink
+from sionna_scldpc.links.decoders import Receiver
+from sionna_scldpc.links.user import LINK, UserLink
 
-NO_HASH = "0" * 16  # Stands for the code or the decoder of a link that brings its own.
-LINK = "link"  # The channel of a user's link.
+_NO_HASH = "0" * 16  # Stands for the code or the decoder of a link that brings its own.
 
 Parameters = dict[str, bool | int | float | str]
 
@@ -42,7 +46,8 @@ class Experiment:
         demapping: "exact" or "max-log".
         channel_hash: The fingerprint of the channel or of the link; empty where the name says all.
         interleaver: A hash of the order of sending; empty where that is the usual one, or does not matter.
-        revision: How often a correction has changed what this algorithm does on this code.
+        revision: How often a correction has changed what this algorithm does on this code. It also rises where a
+            replay has shown a change in the user's code that the fingerprints missed.
         frame_sent_bits: Bits sent for the blocks that are counted; 0 if that is not known.
         parameters: The fields of the code, the algorithm and the channel. Like the last, they follow from the hashes.
     """
@@ -65,6 +70,30 @@ class Experiment:
     revision: int = 0
     frame_sent_bits: int = field(default=0, compare=False)
     parameters: Parameters = field(default_factory=dict, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, receiver: Receiver, point: OperatingPoint, *, info_only: bool = False) -> Experiment:
+        """What the counts of `receiver` at `point` are filed under."""
+        link, decoder = receiver.link, receiver.decoder
+        fields = _of_users_link(link) if isinstance(link, UserLink) else _of_built_in_link(link)
+        fields["parameters"] |= flat_parameters("algorithm", receiver.settings)
+        if info_only:
+            fields["parameters"]["info_only"] = True
+        if isinstance(decoder, Algorithm) and receiver.code is not None:
+            fields["revision"] = decoder.revision(receiver.code)
+        fields["algorithm"] = _NO_HASH if decoder is None else decoder.fingerprint
+        fields["frame_bits"], fields["frame_info_bits"] = receiver.masks.sum(1).tolist()
+        return cls(**fields, **vars(point), frame_blocks=receiver.blocks)
+
+    @property
+    def point(self) -> OperatingPoint:
+        """Where on its curve it lies."""
+        return OperatingPoint(self.unit, self.value, self.rate)
+
+    @property
+    def info_only(self) -> bool:
+        """Whether its rates are shown, and its errors limited, by the information bits. All counts are kept anyway."""
+        return bool(self.parameters.get("info_only"))
 
     @cached_property
     def key(self) -> str:
@@ -92,12 +121,6 @@ class Experiment:
             return str(self.parameters.get("channel_probability_label") or self.rebuilt_channel().probability_label)
         return {"ebno_db": "Eb/N0 in dB", "esno_db": "Es/N0 in dB"}[self.unit]
 
-    def described_by(self, other: Experiment) -> Experiment:
-        """This one with the description of `other`, a point of the same curve, if it has none of its own."""
-        if self.parameters:
-            return self
-        return replace(self, frame_sent_bits=other.frame_sent_bits, parameters=other.parameters)
-
     def rebuilt_channel(self) -> Channel:
         """The channel, from a class that is defined already. Nothing that a file names is imported."""
         if self.channel == LINK:
@@ -122,23 +145,59 @@ class Experiment:
 
     def is_on(self, channel: Channel) -> bool:
         """Whether `channel` is this one's."""
-        return (channel.name, channel_hash(channel)) == (self.channel, self.channel_hash)
+        if channel.name != self.channel or channel.keyed_by_name:
+            return (channel.name, "") == (self.channel, self.channel_hash)
+        width = int(self.parameters.get("channel_probe_width", 0))
+        if width or is_shipped(type(channel)):
+            return channel.identity(width) == self.channel_hash
+        # A row from before channels were probed has only the fields to go by.
+        return flat_parameters("channel", channel.to_dict()).items() <= self.parameters.items()
 
 
-def channel_hash(channel: Channel) -> str:
-    """What tells a channel from others of its name."""
-    return "" if channel.keyed_by_name else channel.fingerprint
-
-
-def channel_parameters(channel: Channel) -> Parameters:
-    """A channel's fields, and its labels for readers who lack its class."""
-    parameters = flat_parameters("channel", channel.to_dict()) | {"channel_label": channel.label}
+def _of_built_in_link(link: BuiltInLink) -> dict[str, Any]:
+    transmitter = link.transmitter
+    code, channel = transmitter.code, transmitter.channel
+    counted_columns = code.n // code.chain.length if link.detached else code.n
+    parameters = _code_parameters(code, with_k=not link.detached) | flat_parameters("channel", channel.to_dict())
+    parameters["channel_label"] = channel.label  # For readers who lack its class.
     if "probability" in channel.units:
         parameters["channel_probability_label"] = channel.probability_label
-    return parameters
+    if not is_shipped(type(channel)):
+        parameters["channel_probe_width"] = code.num_sent // transmitter.symbol_bits
+    return {
+        "code": code.fingerprint,
+        "channel": channel.name,
+        "channel_hash": "" if channel.keyed_by_name else transmitter.channel_identity,
+        "interleaver": transmitter.order_hash,
+        "bits_per_symbol": transmitter.symbol_bits,
+        "demapping": transmitter.demapping,
+        "scope": "window" if link.detached else "code",
+        "codewords": "random" if link.random else "zero",
+        "frame_sent_bits": int(np.searchsorted(code.sent_positions, counted_columns)),
+        "parameters": parameters,
+    }
 
 
-def code_parameters(code: Code, *, with_k: bool = True) -> Parameters:
+def _of_users_link(link: UserLink) -> dict[str, Any]:
+    code = link.code
+    parameters: Parameters = {} if code is None else _code_parameters(code)
+    parameters["channel_label"] = f"Link {link.name}"
+    if link.start:
+        parameters["link_start"] = f"h{link.start}"
+    return {
+        "code": _NO_HASH if code is None else code.fingerprint,
+        "channel": LINK,
+        "channel_hash": link.fingerprint,
+        "interleaver": "" if link.reader is None else link.reader.order.fingerprint,
+        "bits_per_symbol": link.symbol_bits,
+        "scope": "code",
+        "codewords": "random",
+        "frame_sent_bits": 0 if code is None else code.num_sent,
+        "parameters": parameters,
+    }
+
+
+def _code_parameters(code: Code, *, with_k: bool = True) -> Parameters:
     """A code's sizes. Its k takes an elimination, which a detached window does without."""
     chain = code.ring or code.chain
     sizes = {"k": code.k} if with_k else {}
@@ -148,17 +207,19 @@ def code_parameters(code: Code, *, with_k: bool = True) -> Parameters:
 
 
 def flat_parameters(prefix: str, data: Mapping[str, Any]) -> Parameters:
-    """Nested plain data under flat names. Of an array only the shape is kept.
+    """Nested plain data under flat names. Of an array only the shape is kept, and of any other object its type.
 
     >>> flat_parameters("algorithm", {"size": 5, "tables": {"weights": [[0.5, 0.7]]}})
     {'algorithm_size': 5, 'algorithm_tables_weights': '1x2'}
     """
     parameters: Parameters = {}
     for name, value in data.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, dict):
             parameters |= flat_parameters(f"{prefix}_{name}", value)
         elif isinstance(value, list):
             parameters[f"{prefix}_{name}"] = "x".join(map(str, np.array(value, object).shape))
-        elif value is not None:
+        elif isinstance(value, int | float | str):
             parameters[f"{prefix}_{name}"] = value
+        elif value is not None:
+            parameters[f"{prefix}_{name}"] = type(value).__name__
     return parameters

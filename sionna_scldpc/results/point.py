@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -13,23 +13,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from sionna_scldpc._arguments import integer, one_of
 from sionna_scldpc.algorithms.base import Algorithm
-from sionna_scldpc.analysis.failures import error_classes
-from sionna_scldpc.analysis.propagation import count_transitions
-from sionna_scldpc.channels import Channel
-from sionna_scldpc.channels.names import as_channel
-from sionna_scldpc.channels.points import OperatingPoint, rounded
+from sionna_scldpc.channels.base import Channel, as_channel
+from sionna_scldpc.channels.order import SendingOrder
+from sionna_scldpc.channels.points import rounded
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.result import Decoded
+from sionna_scldpc.family.interleaving import link_interleaver
 from sionna_scldpc.links.builtin import BuiltInLink, window_size
+from sionna_scldpc.links.decoders import DecoderFunction, Receiver, checked_decoder
+from sionna_scldpc.links.user import LINK
 from sionna_scldpc.results import counts as squares
-from sionna_scldpc.results.counts import Counts
-from sionna_scldpc.results.experiment import LINK, Experiment
-from sionna_scldpc.results.rows import Row
+from sionna_scldpc.results.counts import Counts, Row, count_transitions
+from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.runs.intervals import UNKNOWN, Estimate, bursty, checked_confidence, proportion, ratio
-from sionna_scldpc.simulation.decoders import checked_decoder
-from sionna_scldpc.simulation.functions import DecoderFunction
-from sionna_scldpc.simulation.receiver import Receiver
 
 METRICS = {
     "fer": "FER",
@@ -87,23 +84,27 @@ class Point:
 
     Attributes:
         label: The curve's name.
-        task: What was simulated.
+        experiment: What was simulated.
         counts: The totals.
         seeds: The seeds whose frames were added up.
         failures: The first 1,000 failed frames of each seed, for `replay`.
         seconds: Processor time, set-up included.
+        interleaver: An unusual order of sending, unless the point was read from a file.
     """
 
     label: str
-    task: Experiment
+    experiment: Experiment
     counts: Counts
     seeds: tuple[int, ...]
     failures: tuple[Frame, ...] = field(repr=False)
     seconds: float = field(compare=False)
+    interleaver: NDArray[np.int64] | None = field(default=None, compare=False, repr=False)
 
-    value = _forward("task.value", "The channel's parameter, in `unit`.")
-    unit = _forward("task.unit", '"ebno_db", "esno_db" or "probability".')
-    parameters = _forward("task.parameters", "The fields of the code, the algorithm and the channel, by flat names.")
+    value = _forward("experiment.value", "The channel's parameter, in `unit`.")
+    unit = _forward("experiment.unit", '"ebno_db", "esno_db" or "probability".')
+    parameters = _forward(
+        "experiment.parameters", "The fields of the code, the algorithm and the channel, by flat names."
+    )
     frames = _forward("counts.frames", "Frames counted.")
     frame_errors = _forward("counts.frame_errors", "Frames with a wrong bit.")
     block_errors = _forward("counts.block_errors", "Positions with a wrong bit.")
@@ -112,26 +113,37 @@ class Point:
     check_updates, iterations, latency = map(_mean, ("check_updates", "iterations", "latency"))
 
     @classmethod
-    def of(cls, label: str, rows: Sequence[Row]) -> Point:
-        """The sum of disjoint rows of one task."""
+    def of(cls, label: str, experiment: Experiment, rows: Sequence[Row]) -> Point:
+        """The sum of disjoint rows of `experiment`."""
         return cls(
             label,
-            rows[0].task,
+            experiment,
             sum((row.counts for row in rows), Counts()),
             tuple(sorted({row.seed for row in rows})),
             tuple(sorted(Frame(row.seed, number) for row in rows for number in row.failures)),
             sum(row.seconds for row in rows),
+            next((row.interleaver for row in rows if row.interleaver is not None), None),
         )
+
+    @property
+    def metric(self) -> str:
+        """The rate that tables, plots and crossings take by default: "fer", or with `info_only` "info_fer"."""
+        return "info_fer" if self.experiment.info_only else "fer"
+
+    @property
+    def errors(self) -> int:
+        """The failed frames that `metric` and `max_errors` count."""
+        return self.counts.info_frame_errors if self.experiment.info_only else self.counts.frame_errors
 
     @property
     def rate(self) -> float:
         """The code rate that links Eb/N0 to Es/N0; NaN where a link does not say."""
-        return self.task.rate or math.nan
+        return self.experiment.rate or math.nan
 
     @property
     def channel(self) -> Channel:
         """The channel. A user's class must have been imported or defined."""
-        return self.task.rebuilt_channel()
+        return self.experiment.rebuilt_channel()
 
     @property
     def edge_updates(self) -> float:
@@ -141,34 +153,34 @@ class Point:
     @property
     def latency_bits(self) -> float:
         """`latency` in sent bits, of which a position has an equal share; NaN if it is not known."""
-        return self.latency * (self.task.frame_sent_bits or math.nan) / self.task.frame_blocks
+        return self.latency * (self.experiment.frame_sent_bits or math.nan) / self.experiment.frame_blocks
 
     @property
     def work(self) -> float:
         """Edge updates for each information bit; NaN if that is not known. A detached window has `rate` of its bits."""
-        info_bits = self.parameters.get("code_k") or self.task.rate * self.task.frame_sent_bits
+        info_bits = self.parameters.get("code_k") or self.experiment.rate * self.experiment.frame_sent_bits
         return self.edge_updates / (info_bits or math.nan)
 
     def is_at(self, value: float) -> bool:
         """Whether this is the point that `simulate` makes of `value`."""
-        return self.task.value == rounded(value)
+        return self.experiment.value == rounded(value)
 
     def estimate(self, metric: str = "fer", *, confidence: float = 0.95) -> Estimate:
         """One of "fer", "bler", "ber", "info_fer", "info_ber" and "propagation"; NaN where it is not defined."""
         metric, confidence = one_of("metric", metric, METRICS), checked_confidence(confidence)
-        counts, task = self.counts, self.task
+        counts, experiment = self.counts, self.experiment
         if metric == "propagation":
             sums = map(counts.square, (squares.REPEATS, squares.REPEATS_BY_CHANCES, squares.CHANCES))
             return ratio(*self.transitions(1)[1], tuple(sums), confidence)  # type: ignore[arg-type]
-        if metric.startswith("info") and not task.frame_info_bits:
+        if metric.startswith("info") and not experiment.frame_info_bits:
             return UNKNOWN
         failed = counts.info_frame_errors if metric.startswith("info") else counts.frame_errors
         if metric.endswith("fer"):
             return proportion(failed, counts.frames, confidence)
         errors, square, size = {
-            "bler": (counts.block_errors, squares.BLOCKS, task.frame_blocks),
-            "ber": (counts.bit_errors, squares.BITS, task.frame_bits),
-            "info_ber": (counts.info_bit_errors, squares.INFO_BITS, task.frame_info_bits),
+            "bler": (counts.block_errors, squares.BLOCKS, experiment.frame_blocks),
+            "ber": (counts.bit_errors, squares.BITS, experiment.frame_bits),
+            "info_ber": (counts.info_bit_errors, squares.INFO_BITS, experiment.frame_info_bits),
         }[metric]
         return bursty(errors, counts.square(square), failed, counts.frames, size, confidence)
 
@@ -188,13 +200,13 @@ class Point:
         return np.concatenate([[0], self._padded(self.counts.bursts)])
 
     def _padded(self, values: tuple[int, ...]) -> NDArray[np.int64]:
-        return np.pad(np.array(values, np.int64), (0, self.task.frame_blocks - len(values)))
+        return np.pad(np.array(values, np.int64), (0, self.experiment.frame_blocks - len(values)))
 
     def transitions(self, depth: int = 1) -> list[tuple[int, int]]:
         """The counts behind `q`: for each state, the wrong blocks and all blocks."""
         depth = integer("depth", depth, 1, _MAX_DEPTH)
         return count_transitions(
-            self.counts.bursts, self.counts.cut_bursts, self.frames * self.task.frame_blocks, depth
+            self.counts.bursts, self.counts.cut_bursts, self.frames * self.experiment.frame_blocks, depth
         )
 
     def q(self, depth: int = 1, *, confidence: float = 0.95) -> list[Estimate]:
@@ -208,7 +220,7 @@ class Point:
     def to_dict(self) -> dict[str, Any]:
         """The point as one flat record of numbers and strings."""
         record: dict[str, Any] = {"label": self.label} | {
-            each.name: getattr(self.task, each.name) for each in fields(self.task)
+            each.name: getattr(self.experiment, each.name) for each in fields(self.experiment)
         }
         record["rate"] = self.rate
         del record["parameters"]
@@ -231,40 +243,72 @@ class Point:
     ) -> Replay:
         """Send a frame again, one of `failures` or any other by its number, and decode it with any decoder.
 
-        `code` and `interleaver` are as they were for `simulate`. `channel` is needed only for one that cannot be
-        rebuilt from its fields. Frames of a `link=` cannot be replayed.
+        `code` is as it was for `simulate`. `channel` is needed only for one that cannot be rebuilt from its fields, and
+        `interleaver` only for a point from a file whose order is not `link_interleaver`'s. Frames of a `link=` cannot
+        be replayed.
         """
-        task = self.task
-        channel = self.channel if channel is None or task.channel == LINK else as_channel(channel)
-        if not task.is_on(channel):
-            raise ValueError(f"channel={channel!r} is not the one that was simulated: pass {task.channel_label}")
-        transmitter = Transmitter(code, channel, task.bits_per_symbol, task.demapping, interleaver)
-        code = transmitter.code
-        if code.fingerprint != task.code:
-            raise ValueError(f"code has fingerprint {code.fingerprint}: pass the one that was simulated, {task.code}")
-        if transmitter.order_hash != task.interleaver:
-            raise ValueError("these frames were sent in another order: pass the same encoder or interleaver as then")
-        if not isinstance(frame, tuple) and len(self.seeds) > 1:
-            raise ValueError(f"frame={frame!r} exists under each of the seeds {self.seeds}: pass (seed, number)")
-        seed, number = frame if isinstance(frame, tuple) else (self.seeds[0], frame)
-        decoder, detached = checked_decoder("algorithm", algorithm, code), task.scope == "window"
-        link = BuiltInLink.build(
-            transmitter, window_size(decoder, code) if detached else None, task.codewords == "random"
-        )
-        point = OperatingPoint(task.unit, task.value, task.rate)
-        batch = link.frames(point, seed, integer("frame", number, 0, 2**62), 1)
-        if not isinstance(decoder, Algorithm):
-            decoder = DecoderFunction(decoder, code)
-            decoder.rehearse(self.label, lambda _: batch.llr)
-        receiver = Receiver.of_code(link, decoder, code, detached)
-        decoded = receiver.decode(batch).frame(0)
-        errors = np.flatnonzero((decoded.bits ^ batch.words[0, : len(decoded.bits)]) & receiver.masks[0])
-        replay = Replay(batch.words[0], batch.llr[0], decoded, errors)
-        [replay.error_class] = error_classes(code, np.isin(np.arange(code.n), errors)[None])
+        [replay] = self._replays(code, algorithm, [frame], channel, interleaver)
         return replay
 
     def error_classes(
-        self, code: Code, algorithm: Algorithm | Callable[..., Any], *, channel: Channel | str | None = None
+        self,
+        code: Code | Callable[..., Any],
+        algorithm: Algorithm | Callable[..., Any],
+        *,
+        channel: Channel | str | None = None,
+        interleaver: ArrayLike | None = None,
     ) -> Counter[tuple[int, int]]:
         """How `failures` divide among the classes (a, b) of `replay`. One that `algorithm` decodes is (0, 0)."""
-        return Counter(self.replay(code, algorithm, frame, channel=channel).error_class for frame in self.failures)
+        return Counter(each.error_class for each in self._replays(code, algorithm, self.failures, channel, interleaver))
+
+    def _replays(
+        self, code: Any, algorithm: Any, frames: Iterable[Frame | int], channel: Any, interleaver: ArrayLike | None
+    ) -> Iterator[Replay]:
+        experiment, transmitter = self.experiment, self._transmitter(code, channel, interleaver)
+        code = transmitter.code
+        decoder = checked_decoder("algorithm", algorithm, code)
+        window = window_size(decoder, code) if experiment.scope == "window" else None
+        link = BuiltInLink.build(transmitter, window, experiment.codewords == "random")
+        if not isinstance(decoder, Algorithm):
+            decoder = DecoderFunction(decoder, code)
+            decoder(link.frames(experiment.point, 0, 0, 1).llr)  # That tells which columns it decides.
+        receiver = Receiver.of_code(link, decoder, code)
+        for frame in frames:
+            if not isinstance(frame, tuple) and len(self.seeds) > 1:
+                raise ValueError(f"frame={frame!r} exists under each of the seeds {self.seeds}: pass (seed, number)")
+            seed, number = frame if isinstance(frame, tuple) else (self.seeds[0], frame)
+            batch = link.frames(experiment.point, seed, integer("frame", number, 0, 2**62), 1)
+            decoded = receiver.decode(batch).frame(0)
+            errors = np.flatnonzero((decoded.bits ^ batch.words[0, : len(decoded.bits)]) & receiver.masks[0])
+            replay = Replay(batch.words[0], batch.llr[0], decoded, errors)
+            [replay.error_class] = error_classes(code, np.isin(np.arange(code.n), errors)[None])
+            yield replay
+
+    def _transmitter(self, code: Any, channel: Any, interleaver: ArrayLike | None) -> Transmitter:
+        """The one that sent this point's frames."""
+        experiment, symbol_bits = self.experiment, self.experiment.bits_per_symbol
+        if channel is None or experiment.channel == LINK:
+            channel = self.channel
+        elif not experiment.is_on(channel := as_channel(channel)):
+            raise ValueError(f"channel={channel!r} is not the one that was simulated: pass {experiment.channel_label}")
+        order = SendingOrder.of(code, symbol_bits, interleaver)
+        if (found := order.code.fingerprint) != experiment.code:
+            raise ValueError(f"code has fingerprint {found}: pass the one that was simulated, {experiment.code}")
+        if interleaver is None and order.fingerprint != experiment.interleaver:
+            code = order.code
+            if experiment.interleaver:
+                interleaver = link_interleaver(code, symbol_bits) if self.interleaver is None else self.interleaver
+        transmitter = Transmitter(code, channel, symbol_bits, experiment.demapping, interleaver)
+        if transmitter.order_hash != experiment.interleaver:
+            raise ValueError("these frames were sent in another order: pass that permutation as interleaver=")
+        return transmitter
+
+
+def error_classes(code: Code, wrong: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """For `[frames, n]` wrong bits, each frame's (a, b): how many they are, and the checks that they leave unsatisfied.
+
+    >>> error_classes(Code([[1, 1, 0], [0, 1, 1]]), np.array([[True, True, False], [True, True, True]]))
+    [(2, 1), (3, 0)]
+    """
+    syndromes = code.pcm @ np.ascontiguousarray(wrong.T, np.uint8) & 1
+    return list(zip(wrong.sum(axis=1).tolist(), syndromes.sum(axis=0).tolist(), strict=True))

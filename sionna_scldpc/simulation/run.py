@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from sionna_scldpc._arguments import warn
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.channels import Channel
+from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.results.curves import Results
-from sionna_scldpc.simulation.campaign import open_campaign
-from sionna_scldpc.simulation.limits import checked_limits
-from sionna_scldpc.simulation.plan import Setup, SimulationOptions
+from sionna_scldpc.links.builtin import BuiltInLink
+from sionna_scldpc.links.decoders import DecoderFunction, Receiver
+from sionna_scldpc.links.user import UserLink
+from sionna_scldpc.results.counts import Row, joined
+from sionna_scldpc.results.curves import REPEATED_NOISE, Results
+from sionna_scldpc.results.experiment import Experiment
+from sionna_scldpc.results.journal import Journal
+from sionna_scldpc.runs.progress import Display, open_display
+from sionna_scldpc.runs.workers import Workers, check_workers, open_workers
+from sionna_scldpc.simulation.counting import Chunk, Collector, Crew, Limits, Tally, checked_limits, run_chunk
+from sionna_scldpc.simulation.setup import Setup, SimulationOptions
+
+_NEIGHBOURS = 2  # The stored points beside those of a run that are replayed too, since they share its curve.
 
 Function = Callable[..., Any]
 Decoders = Algorithm | Function | Mapping[str, Algorithm | Function]
@@ -35,6 +49,7 @@ def simulate(
     batch_size: int | None = None,
     codewords: str = "random",
     detached: bool = False,
+    info_only: bool | None = None,
     rate: float | None = None,
     max_errors: int | None = 100,
     min_frames: int = 0,
@@ -65,10 +80,13 @@ def simulate(
         interleaver: A permutation of the sent bits in place of the encoder layer's, such as `link_interleaver(code)`.
         link: A function `(batch_size, snr_db)` that makes the frames, in place of the channel. It returns the sent bits
             and their LLRs, or the sent and the decided bits as for `sim_ber`; then it may be a dict from label to link.
-            If it has a parameter `seed`, it gets one for each batch.
+            If it has a parameter `seed`, it gets one for each batch. It needs that, or a string attribute
+            `fingerprint`, to resume.
         batch_size: The frames of one call of a link or a decoder; for a user's function at most 64 by default.
         codewords: "random", or "zero", which saves the encoding and is refused where it would be biased.
         detached: Decode only the first window of each `Window`, and count only its target position.
+        info_only: Whether the table, the plots and `max_errors` go by the information bits alone. By default they do on
+            a code that names those bits, as `nr_code` and `link_code` do. A point keeps both kinds of count.
         rate: The rate that defines Eb/N0. By default `code.coderate`, or 1 − n_c/n_v for a detached window.
         max_errors: A decoder leaves a point at the frame that gives it this many frame errors; None for no limit.
         min_frames: But not before this many frames.
@@ -97,6 +115,7 @@ def simulate(
         batch_size=batch_size,
         codewords=codewords,
         detached=detached,
+        info_only=info_only,
         rate=rate,
         seed=seed,
         path=path,
@@ -105,11 +124,179 @@ def simulate(
         progress=progress,
     )
     axes = {"ebno_db": ebno_db, "esno_db": esno_db, "probability": probability}
-    setup = Setup(code, algorithms, axes, options, limits.max_frames)
-    with open_campaign(setup) as campaign:
-        campaign.include(setup.points)
+    setup = Setup(code, algorithms, axes, options)
+    with open_campaign(setup, [point.value for point in setup.points]) as campaign:
         for index, point in enumerate(setup.points):
             campaign.measure(point, limits, f"Point {index + 1} of {len(setup.points)}")
             if campaign.interrupted:
                 break
         return campaign.results()
+
+
+class Campaign:
+    """Measures points one after another, each until its limits are met. A point may be taken up again.
+
+    Attributes:
+        curves: The experiment of each receiver, under which the file's counts are resumed.
+    """
+
+    def __init__(self, setup: Setup, values: list[float], workers: Workers, display: Display) -> None:
+        options = setup.options
+        self.setup = setup
+        self.journal = Journal(options.path, setup.seed)
+        self._names = {index: label for label, index in setup.labels.items()}
+        self.curves = [self._resumable(index, values) for index in range(len(setup.receivers))]
+        self._values = [dict.fromkeys(values) for _ in self.curves]  # Each receiver's points, as ordered sets.
+        self._display = display
+        self._crew = Crew(workers, workers.share(setup.receivers))
+        if options.client is not None:
+            self._compare_workers()
+        elif setup.user_batch is not None:
+            self._crew = replace(self._crew, batch=setup.user_batch, threads=check_workers(options.threads, None))
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C was pressed."""
+        return self._crew.workers.interrupted.is_set()
+
+    def measure(self, point: OperatingPoint, limits: Limits, heading: str, label: str | None = None) -> None:
+        """Count frames at `point`, for one label or for all."""
+        setup, tallies = self.setup, {}
+        for index in range(len(self.curves)) if label is None else [setup.labels[label]]:
+            self._values[index][point.value] = None
+            tallies[index] = Tally(self._names[index], replace(self.curves[index], value=point.value), limits)
+        collector = Collector(tallies, point, setup.seed, self._crew, self.journal)
+
+        def show(milestone: bool = False) -> bool:
+            if milestone or self._display.due:
+                status = f"{heading}, {collector.status()}"
+                self._display.show(status, self.results(tallies.values()), milestone=milestone)
+            return not self.interrupted
+
+        try:
+            for index, tally in tallies.items():
+                stored = (row.probe for row in self.journal.recorded[tally.experiment])
+                tally.probe = next(stored, "") or setup.receivers[index].probe(point, setup.seed)
+            collector.run(show)
+        except KeyboardInterrupt:
+            self._crew.workers.interrupted.set()
+        if collector.frames and any(self._repeats_noise(tally.experiment) for tally in tallies.values()):
+            warn(f"the link starts with the same frames as in an earlier run{REPEATED_NOISE}")
+        if self.interrupted:
+            warn("the simulation was interrupted: the results hold what was counted")
+        else:
+            show(milestone=True)
+
+    def results(self, running: Iterable[Tally] = ()) -> Results:
+        """What is counted so far."""
+        unsaved = {tally.experiment: tally.unsaved for tally in running}
+        rows = []
+        for label, index in self.setup.labels.items():
+            link = self.setup.receivers[index].link
+            interleaver = link.transmitter.interleaver if isinstance(link, BuiltInLink) else None
+            for value in self._values[index]:
+                experiment = replace(self.curves[index], value=value)
+                counted = joined(self.journal.recorded.get(experiment, []) + unsaved.get(experiment, []))
+                rows += [replace(row, label=label, experiment=experiment, interleaver=interleaver) for row in counted]
+        return Results(rows, interrupted=self.interrupted)
+
+    def _resumable(self, index: int, values: list[float]) -> Experiment:
+        """A receiver's experiment, in the first revision whose stored frames, if any, it still reproduces."""
+        receiver, label, first = self.setup.receivers[index], self._names[index], self.setup.experiments[index]
+        experiment = first
+        while rows := [row for row in self.journal.earlier if row.experiment.curve == experiment.curve]:
+            if all(_reproduces(receiver, row) for row in _to_replay(rows, values, self.setup.seed)):
+                return experiment
+            if isinstance(receiver.decoder, DecoderFunction) and receiver.decoder.declared:
+                warn(
+                    f"{label!r} fails otherwise than the results file says: unless it is random, change its fingerprint"
+                )
+                return experiment
+            experiment = replace(experiment, revision=experiment.revision + 1)
+        causes = (_why_apart(receiver, first, row.experiment, row.label == label) for row in self.journal.earlier)
+        cause = "that its code no longer reproduces" if experiment is not first else next(filter(None, causes), "")
+        if cause:
+            warn(
+                f"the results file holds counts for {label!r} {cause}: they are kept apart, and this run starts afresh"
+            )
+        return experiment
+
+    def _compare_workers(self) -> None:
+        """A worker imports a user's module anew, without the settings that the client has changed in it since."""
+        setup = self.setup
+        if not any(receiver.is_replayed for receiver in setup.receivers):
+            return
+        arguments = setup.points[0], setup.seed
+        for theirs in self._crew.workers.map(_probes, [(self._crew.receivers, *arguments)]):
+            if theirs != _probes(setup.receivers, *arguments):
+                warn(
+                    "a worker's copy of your channel, link or decoder gives other values than this one: unless their "
+                    "processors round differently, keep its settings in its fields or closure, which travel with it"
+                )
+
+    def _repeats_noise(self, experiment: Experiment) -> bool:
+        start = experiment.parameters.get("link_start")
+        earlier = (row.experiment for row in self.journal.earlier)
+        return bool(start) and any(old == experiment and old.parameters.get("link_start") == start for old in earlier)
+
+
+@contextmanager
+def open_campaign(setup: Setup, values: list[float]) -> Iterator[Campaign]:
+    """A campaign that the first Ctrl-C ends cleanly. `values` are its points, as far as they are known."""
+    options = setup.options
+    with (
+        open_workers(options.threads, options.client, in_caller=setup.user_batch is not None) as workers,
+        open_display(options.progress) as display,
+    ):
+        yield Campaign(setup, values, workers, display)
+
+
+def _probes(receivers: list[Receiver], point: OperatingPoint, seed: int) -> list[str]:
+    return [receiver.probe(point, seed) for receiver in receivers]
+
+
+def _to_replay(rows: list[Row], values: list[float], seed: int) -> list[Row]:
+    """A row for each stored point among `values` and for their neighbours; without `values`, for every point."""
+    # The last row of a point stays: one with witnesses, of this seed, and from its start, if there is one.
+    rows = sorted(
+        (row for row in rows if row.probe), key=lambda row: (bool(row.witnesses), row.seed == seed, -row.first)
+    )
+    chosen = {row.experiment.value: row for row in rows}
+    if not values:
+        return list(chosen.values())
+    nearest = sorted(chosen, key=lambda stored: np.abs(np.subtract(values, stored)).min())
+    return [chosen[value] for value in nearest[: len(chosen.keys() & values) + _NEIGHBOURS]]
+
+
+def _reproduces(receiver: Receiver, row: Row) -> bool:
+    """Whether the first frames of a row's point, and its witnesses, still come out as they did."""
+    point, size = row.experiment.point, receiver.link.batch_size
+    try:
+        if receiver.probe(point, row.seed) != row.probe:
+            return False
+        found: set[tuple[int, int]] = set()
+        for first in {frame - frame % size for frame, _ in row.witnesses}:  # Whole batches, which round as they did.
+            found.update(run_chunk([receiver], Chunk(point, row.seed, first, first + size, (0,)))[0].wrong_bits())
+    except Exception:  # It ran at this point before, so it has changed.
+        return False
+    return found >= set(row.witnesses)
+
+
+def _why_apart(receiver: Receiver, new: Experiment, old: Experiment, same_label: bool) -> str:
+    """Why a file's curve is not resumed, where the user may not know that anything has changed; else empty."""
+    if replace(old.curve, revision=new.revision) == new.curve:
+        return "from before a correction of this decoder"
+    if not same_label:
+        return ""
+    if replace(old.curve, algorithm=new.algorithm) == new.curve:
+        if isinstance(receiver.decoder, DecoderFunction):
+            return "of another function, or of this one with other code, settings or weights"
+        return "of this algorithm with other code or settings" if old.parameters == new.parameters else ""
+    if replace(old.curve, channel_hash=new.channel_hash) != new.curve:
+        return ""
+    link = receiver.link
+    if isinstance(link, UserLink) and not (link.seeded or link.declared):
+        return 'on a link that cannot be recognised (give it a parameter seed, or set link.fingerprint = "any text")'
+    if isinstance(link, UserLink):
+        return "on another link, or on this one with other code, settings or batch_size"
+    return "on another channel, or on this one with other code or settings" * (old.channel_label == new.channel_label)

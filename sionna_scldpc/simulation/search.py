@@ -8,25 +8,24 @@ from __future__ import annotations
 
 import math
 import time
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
-from sionna_scldpc._arguments import one_of, real
+from sionna_scldpc._arguments import one_of, real, warn
 from sionna_scldpc._signatures import forwards_to
 from sionna_scldpc.channels.points import MAX_DECIBELS, rounded
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.results.base import crossing
 from sionna_scldpc.results.curves import Results, cost_at
 from sionna_scldpc.results.point import METRICS, Point
-from sionna_scldpc.results.table import format_requirements
+from sionna_scldpc.results.table import UNIT_NAMES, cost_cells, describe
 from sionna_scldpc.runs.intervals import Estimate, checked_confidence
-from sionna_scldpc.simulation.campaign import Campaign, open_campaign
-from sionna_scldpc.simulation.limits import Limits, count_limit, time_limit
-from sionna_scldpc.simulation.plan import Setup, SimulationOptions
-from sionna_scldpc.simulation.run import Decoders, Function
+from sionna_scldpc.runs.tables import titled_tables
+from sionna_scldpc.simulation.counting import Limits, count_limit, time_limit
+from sionna_scldpc.simulation.run import Campaign, Decoders, Function, open_campaign
+from sionna_scldpc.simulation.setup import Setup, SimulationOptions
 
 _FIRST_ERRORS = 16
 _FIRST_STEP, _LONGEST_STEP = 0.5, 8.0  # In dB.
@@ -74,8 +73,13 @@ class Requirements(Mapping[str, Estimate]):
         rows = []
         for label, estimate in self.items():
             curve = [point for point in self.results if point.label == label]
-            rows.append((label, estimate, curve, cost_at(curve, estimate.value)))
-        return format_requirements(rows, self.metric, self.target, self.confidence)
+            if curve:
+                cells = {"label": label, UNIT_NAMES[curve[0].unit]: f"{estimate.value:.3f}"}
+                cells[f"{100 * self.confidence:g} % interval"] = f"{estimate.low:.3f} {estimate.high:.3f}"
+                cells["frames"] = f"{sum(point.frames for point in curve):,}"
+                title = f"{METRICS[self.metric]} of {self.target:g}: {describe(curve[0].experiment)}"
+                rows.append((title, cells | cost_cells(*cost_at(curve, estimate.value))))
+        return titled_tables(rows) or "No frames counted"
 
 
 @forwards_to(SimulationOptions)
@@ -84,7 +88,7 @@ def required_ebno(
     algorithms: Decoders | None = None,
     target: float = 1e-2,
     *,
-    metric: str = "fer",
+    metric: str | None = None,
     precision: float = 0.05,
     confidence: float = 0.95,
     start: float = 1.0,
@@ -101,7 +105,7 @@ def required_ebno(
         code: As for `simulate`.
         algorithms: As for `simulate`.
         target: The error rate.
-        metric: "fer", "bler", "ber", "info_fer" or "info_ber".
+        metric: "fer", "bler", "ber", "info_fer" or "info_ber". By default "fer", or with `info_only` "info_fer".
         precision: How far in dB either end of the interval may lie from the estimate.
         confidence: Of the interval.
         start: The first SNR to try. Too low a one costs little.
@@ -119,7 +123,7 @@ def required_ebno(
     """
     goal = _Goal(
         target=real("target", target, 1e-15, 0.999),
-        metric=one_of("metric", metric, _RATES),
+        metric=one_of("metric", "fer" if metric is None else metric, _RATES),
         precision=real("precision", precision, 4 * _NARROWEST, MAX_DECIBELS),
         confidence=checked_confidence(confidence),
         max_frames=count_limit("max_frames", max_frames),
@@ -128,22 +132,27 @@ def required_ebno(
     for name in options:
         one_of("an option of required_ebno", name, SimulationOptions.__dataclass_fields__)
     axes = {one_of("unit", unit, ("ebno_db", "esno_db")): real("start", start, -MAX_DECIBELS, MAX_DECIBELS)}
-    setup = Setup(code, algorithms, axes, SimulationOptions(**options), goal.max_frames)
-    if metric.startswith("info") and not all(receiver.masks[1].any() for receiver in setup.receivers):
+    if metric is not None and not metric.startswith("info"):
+        if options.get("info_only"):
+            raise ValueError(f"metric={metric!r} counts parity bits, and info_only=True does not: drop one of the two")
+        options["info_only"] = False
+    setup = Setup(code, algorithms, axes, SimulationOptions(**options))
+    if metric is None and all(experiment.info_only for experiment in setup.experiments):
+        goal = replace(goal, metric="info_fer")
+    if goal.metric.startswith("info") and not all(receiver.masks[1].any() for receiver in setup.receivers):
         raise ValueError(
             f"metric={metric!r} is not defined here, since no information bits are counted: use 'fer' or 'ber'"
         )
     estimates = {}
-    with open_campaign(setup) as campaign:
+    with open_campaign(setup, []) as campaign:
         for label in setup.labels:
-            estimates[label] = _Search(campaign, setup, label, goal).run()
+            estimates[label] = _Search(campaign, label, goal).run()
         results = campaign.results()
     for label, estimate in estimates.items():
         if not _is_precise(estimate, goal.precision) and not results.interrupted:
-            warnings.warn(
+            warn(
                 f"the search for {label!r} ended at {estimate:.3f} dB, short of precision={goal.precision:g}: raise "
                 "max_frames or max_seconds, and look in its results for a rate that levels off before the target",
-                stacklevel=2,
             )
     return Requirements(estimates, results, goal.target, goal.metric, goal.precision, goal.confidence)
 
@@ -161,8 +170,11 @@ class _Goal:
 class _Search:
     """The search for one label."""
 
-    def __init__(self, campaign: Campaign, setup: Setup, label: str, goal: _Goal) -> None:
-        self._campaign, self._start, self._label, self._goal = campaign, setup.points[0], label, goal
+    def __init__(self, campaign: Campaign, label: str, goal: _Goal) -> None:
+        self._campaign = campaign
+        self._start = campaign.setup.points[0]
+        self._label = label
+        self._goal = goal
         self._errors = _FIRST_ERRORS  # What a point at the target rate should get.
         self._effort: dict[float, int] = {}  # `_errors` when each point was last measured.
         self._step = _FIRST_STEP
@@ -188,7 +200,7 @@ class _Search:
         share = 1.0
         if rated:
             nearest = min(rated, key=lambda point: abs(math.log(self._rate(point).value / self._goal.target)))
-            share = nearest.fer.value / self._rate(nearest).value
+            share = nearest.errors / nearest.frames / self._rate(nearest).value
         return math.ceil(self._errors / min(self._goal.target * share, 1))
 
     def _bracket(self) -> tuple[Point, Point] | None:

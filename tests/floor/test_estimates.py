@@ -177,7 +177,7 @@ def _point(*rounds, unlisted=0.0, size=4):
         sums, classes = dict.fromkeys(METRICS, Sums.of(weights)), {(size, 2): weights.sum()} if size <= 64 else {}
         tallies.append(WeightTally() + WeightTally(10_000, 100, len(weights), sums, unlisted * weights.sum()))
         tallies[-1].classes.update(classes)
-    task = sc.simulate(REPETITION, MIN_SUM, 3.0, max_frames=1, progress=False)[0].task
+    task = sc.simulate(REPETITION, MIN_SUM, 3.0, max_frames=1, progress=False)[0].experiment
     return FloorPoint("curve", task, 0, tuple(tallies))
 
 

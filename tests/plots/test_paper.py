@@ -9,7 +9,6 @@ import pytest
 from matplotlib.figure import Figure
 
 import sionna_scldpc as sc
-from sionna_scldpc.analysis.gaps import gaps
 from sionna_scldpc.cli import main
 from sionna_scldpc.plots.matrix import plot_matrix
 from sionna_scldpc.plots.tradeoff import plot_tradeoff
@@ -100,7 +99,7 @@ def test_gaps_do_not_depend_on_the_axis():
     esno_db = np.array([1.5, 4.5])
     by_symbol = run({"a": GOOD}, None, esno_db=esno_db + 3, num_bits_per_symbol=4, max_errors=300)
     by_bit = run({"a": GOOD}, esno_db + 3 - 10 * np.log10(4 * 0.9), rate=0.9, num_bits_per_symbol=4, max_errors=300)
-    first, second = (gaps(results, "a", 0.1, metric="ber") for results in (by_symbol, by_bit))
+    first, second = (results.gaps("a", 0.1, metric="ber") for results in (by_symbol, by_bit))
     assert first == pytest.approx(second, abs=0.15) and first.normal_approximation is None
     ebno_db = by_symbol.crossing("a", 0.1, metric="ber").value - 10 * np.log10(4 * CODE.coderate)
     assert first.net_coding_gain == pytest.approx(sc.net_coding_gain(ebno_db, 0.1, num_bits_per_symbol=4))

@@ -76,14 +76,12 @@ def test_each_modulation_and_channel_is_a_curve_of_its_own(tmp_path):
     assert "AWGN, 16-QAM, max-log, Eb/N0 in dB" in str(results)
 
 
-def test_an_interleaver_spreads_fades_and_is_part_of_the_task(tmp_path):
+def test_an_interleaver_spreads_fades_and_is_part_of_the_experiment(tmp_path):
     mixed = np.random.default_rng(0).permutation(CODE.n)
     options = {"algorithms": GOOD, "ebno_db": 7.0, "channel": "block-fading:blocks=12", "path": tmp_path / "r.csv"}
     [plain], [spread] = run(**options), run(**options, interleaver=mixed)
     assert spread.fer.high < plain.fer.low and len(sc.load_results(tmp_path / "r.csv")) == 2
     assert len(spread.replay(CODE, GOOD, spread.failures[0], interleaver=mixed).errors)
-    with pytest.raises(ValueError, match="another order"):
-        spread.replay(CODE, GOOD, 0)
     assert run(interleaver=mixed) == run()
     assert run(num_bits_per_symbol=4, interleaver=sc.window_interleaver(CODE, 4)) == run(num_bits_per_symbol=4)
     with pytest.raises(ValueError, match="no permutation"):

@@ -12,10 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sionna_scldpc as sc
-from sionna_scldpc.results.columns import HEADER
 from sionna_scldpc.results.curves import merge_results
-from sionna_scldpc.results.sheet import parse_sheet
-from sionna_scldpc.simulation import collector, executors
+from sionna_scldpc.results.sheet import HEADER, parse_sheet
+from sionna_scldpc.simulation import counting
 from tests.simulation.setting import CODE, GOOD, POOR, ROOT, run
 
 SAMPLE = ROOT / "tests" / "samples" / "results_v1.csv"
@@ -130,7 +129,7 @@ def test_loading_says_that_a_line_is_torn(path):
 @given(st.data())
 def test_a_damaged_file_never_gives_other_counts(data):
     content = bytearray(SAMPLE.read_bytes())
-    good = {(row.task, row.first, row.counts) for row in parse_sheet(bytes(content), "").rows}
+    good = {(row.experiment, row.first, row.counts) for row in parse_sheet(bytes(content), "").rows}
     start = data.draw(st.integers(0, len(content)))
     content[start : start + data.draw(st.integers(0, 3))] = data.draw(st.text('019,.;"\n[ e-\0', max_size=3)).encode()
     try:
@@ -138,7 +137,7 @@ def test_a_damaged_file_never_gives_other_counts(data):
     except ValueError as error:
         assert str(error).startswith("file")
     else:
-        assert {(row.task, row.first, row.counts) for row in rows} <= good
+        assert {(row.experiment, row.first, row.counts) for row in rows} <= good
 
 
 def test_a_full_disk_leaves_the_file_intact(path):
@@ -174,7 +173,7 @@ def test_processes_share_one_file(path):
 
 
 def test_a_writer_that_is_overtaken_goes_on_from_the_other(path, monkeypatch):
-    other, original = path.with_name("other.csv"), executors.run_chunk
+    other, original = path.with_name("other.csv"), counting.run_chunk
     frames(100, path=other)
 
     def overtaken(*arguments):
@@ -182,8 +181,8 @@ def test_a_writer_that_is_overtaken_goes_on_from_the_other(path, monkeypatch):
             merge_results(other, output=path)
         return original(*arguments)
 
-    monkeypatch.setattr(executors, "run_chunk", overtaken)
-    monkeypatch.setattr(collector, "_SAVE_SECONDS", (0.0, 0.0))
+    monkeypatch.setattr(counting, "run_chunk", overtaken)
+    monkeypatch.setattr(counting, "_SAVE_SECONDS", (0.0, 0.0))
     with pytest.warns(UserWarning, match="its own seed"):
         results = frames(300, path=path)
     assert results == sc.load_results(path) == frames(300)
@@ -196,7 +195,7 @@ RESAVED = {
     "byte-order mark and quotes": ({"encoding": "utf-8-sig", "quoting": csv.QUOTE_ALL}, True),
     "UTF-16": ({"sep": "\t", "encoding": "utf-16"}, False),
     "Windows-1252": ({"encoding": "cp1252"}, False),
-    "an index column": ({"index": True}, False),
+    "an index column": ({"index": True}, True),
 }
 
 
@@ -214,6 +213,15 @@ def test_a_file_saved_again_loads(options, appendable, path):
     with pytest.raises(ValueError, match="'note' that would be lost"):
         merge_results(SAMPLE, output=path)
     assert path.read_bytes().startswith(before)
+
+
+def test_a_note_is_never_lost(path):
+    for text in ("My first runs\n" + SAMPLE.read_text("utf-8"), SAMPLE.read_text("utf-8") + "check the second point\n"):
+        path.write_text(text, "utf-8")
+        with pytest.raises(ValueError, match=r"(above its header|a note on line 6) that would be lost"):
+            frames(10).save(path)
+        assert frames(10, path=path, seed=1) + sc.load_results(SAMPLE) == sc.load_results(path)
+        assert path.read_text("utf-8").startswith(text)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,11 @@
 """Any function from LLRs to LLRs is a decoder."""
 
-import importlib
 import math
 import threading
-import warnings
 from functools import partial
 
 import numpy as np
 import pytest
-from scipy.interpolate import interp1d
 
 import sionna_scldpc as sc
 from tests.simulation.released import UNSENT
@@ -52,7 +49,7 @@ def test_a_function_may_decide_only_the_information_or_the_sent_bits():
     assert sent.bit_errors == np.isin(wrong, UNSENT.sent_positions).sum() < every.bit_errors
 
 
-def test_a_function_sees_each_frame_once_in_order_and_in_the_calling_thread():
+def test_a_function_is_probed_and_then_sees_the_frames_in_order_and_in_the_calling_thread():
     seen, threads = [], set()
 
     def spy(llr):
@@ -61,25 +58,11 @@ def test_a_function_sees_each_frame_once_in_order_and_in_the_calling_thread():
         return llr
 
     [point] = run(spy, max_errors=None, max_frames=25, batch_size=10, threads=4)
-    assert point.label == "spy" and [len(llr) for llr in seen] == [10, 10, 5]
+    assert point.label == "spy" and {len(llr) for llr in seen[:-3]} == {10}
     assert threads == {threading.current_thread()}
-    np.testing.assert_array_equal(np.concatenate(seen), [point.replay(CODE, GOOD, number).llr for number in range(25)])
-
-
-def test_a_function_that_keeps_count_still_resumes(tmp_path):
-    frames, log = 0, {"calls": 0}
-
-    def counting(llr):
-        nonlocal frames
-        frames += len(llr)
-        log["calls"] += 1
-        return soft(llr)
-
-    options = {"max_errors": None, "batch_size": 10, "path": tmp_path / "r.csv"}
-    run(counting, max_frames=200, **options)
-    with warnings.catch_warnings(action="error"):
-        [point] = run(counting, max_frames=300, **options)
-    assert frames == 320 and errors(point) == errors(run(GOOD, max_errors=None, max_frames=300)[0])
+    np.testing.assert_array_equal(
+        np.concatenate(seen[-3:]), [point.replay(CODE, GOOD, number).llr for number in range(25)]
+    )
 
 
 class Scaled:
@@ -90,61 +73,13 @@ class Scaled:
         return soft(self._scale * llr)
 
 
-def closure(value):
-    return lambda llr: soft(llr) if value is not None else llr
+def test_a_function_that_refuses_the_probes_runs_all_the_same():
+    def choosy(llr):
+        if np.abs(llr).mean(axis=1).min() < 2:
+            raise ValueError("outside my table")
+        return soft(llr)
 
-
-CHANGES = {
-    "code": lambda: (lambda llr: soft(llr), lambda llr: soft(llr + 1e-9)),
-    "closure": lambda: (closure(1.0), closure(1.5)),
-    "array": lambda: (closure(np.ones(3)), closure(np.array([1, 1, 2.0]))),
-    "dict": lambda: (closure({"scale": 1}), closure({"scale": 2})),
-    "partial": lambda: (partial(soft), partial(soft, algorithm=GOOD.replace(num_iter=11))),
-    "object": lambda: (Scaled(1), Scaled(2)),
-    "a library's object": lambda: (closure(interp1d([0, 1], [1, 1])), closure(interp1d([0, 1], [1, 2]))),
-    "a stream": lambda: tuple(closure(sc.StreamDecoder(CODE, GOOD.replace(size=size))) for size in (5, 6)),
-    "method": lambda: (Scaled(1).__call__, Scaled(2).__call__),
-}
-
-
-@pytest.mark.parametrize("change", CHANGES)
-def test_a_changed_function_starts_afresh_and_says_so(change, tmp_path):
-    options = {"max_frames": 8, "path": tmp_path / "r.csv"}
-    for function in (CHANGES[change]()[0], CHANGES[change]()[0]):
-        with warnings.catch_warnings(action="error"):
-            run({"f": function}, **options)
-    with pytest.warns(UserWarning, match="'f' of another function"):
-        run({"f": CHANGES[change]()[1]}, seed=1, **options)
-    assert [point.frames for point in sc.load_results(tmp_path / "r.csv")] == [8, 8]
-
-
-def test_an_edit_in_another_module_of_the_users_counts(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "my_helpers.py").write_text("def scale(llr): return llr")
-    helpers = importlib.import_module("my_helpers")
-
-    def fingerprint():
-        return run(lambda llr: helpers.scale(llr), max_frames=2)[0].task.algorithm
-
-    before = fingerprint()
-    assert fingerprint() == before
-    (tmp_path / "my_helpers.py").write_text("def scale(llr): return 2 * llr")
-    importlib.reload(helpers)
-    assert fingerprint() != before
-
-
-def test_a_change_that_no_fingerprint_sees_shows_in_the_first_batch(tmp_path):
-    file = tmp_path / "scale.txt"
-
-    def reading(llr):
-        return soft(float(file.read_text()) * llr)
-
-    file.write_text("1")
-    results = run({"a": reading, "b": reading}, path=tmp_path / "r.csv", max_errors=3)
-    assert results[0].task != results[1].task
-    file.write_text("-1")
-    with pytest.warns(UserWarning, match="'a' fails on other frames"):
-        run({"a": reading}, path=tmp_path / "r.csv", max_errors=3)
+    assert errors(run(choosy, max_errors=3)[0]) == errors(run(GOOD, max_errors=3)[0])
 
 
 def test_the_user_may_name_the_version():
@@ -156,7 +91,7 @@ def test_the_user_may_name_the_version():
 @pytest.mark.parametrize(
     ("function", "options", "message"),
     [
-        (lambda llr: llr[:, :5], {}, r"returned the shape \[64, 5\].*\[64, 384\] or \[64, 162\]"),
+        (lambda llr: llr[:, :5], {}, r"returned the shape \[16, 5\].*\[16, 384\] or \[16, 162\]"),
         (lambda llr: llr[0], {}, "returned the shape"),
         (lambda llr: None, {}, "returned None"),
         (lambda llr: llr * np.nan, {}, "NaN"),

@@ -5,8 +5,8 @@ from scipy import stats
 from sionna_scldpc.results.base import crossing
 from sionna_scldpc.runs import intervals
 from sionna_scldpc.runs.intervals import bursty, proportion, ratio
-from sionna_scldpc.simulation.chunks import Chunk, run_chunk
-from sionna_scldpc.simulation.plan import Setup, SimulationOptions
+from sionna_scldpc.simulation.counting import Chunk, run_chunk
+from sionna_scldpc.simulation.setup import Setup, SimulationOptions
 from tests.simulation.setting import CODE, GOOD, run
 
 TRIALS = 1000

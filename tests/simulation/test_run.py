@@ -10,7 +10,7 @@ from scipy import stats
 import sionna_scldpc as sc
 from sionna_scldpc.bench import simulation as benchmark
 from sionna_scldpc.links import builtin as link
-from sionna_scldpc.simulation import progress
+from sionna_scldpc.runs import progress
 from tests.simulation.setting import BOTH, CODE, GOOD, POOR, ROOT, run
 
 RAW = sc.BeliefPropagation(num_iter=0, rule=sc.MinSum())  # The channel's own decisions.
@@ -124,11 +124,31 @@ def test_on_the_erasure_channel_only_a_stopping_set_is_left():
 def test_punctured_and_known_bits():
     code = sc.Code(CODE.pcm, z=16, chain=CODE.chain, punctured=range(0, 384, 16), known=range(161, 176))
     [point] = run(GOOD, 3.0, code=code)
-    assert point.rate == pytest.approx(code.k / (384 - 24 - 15)) and point.task.frame_bits == 384 - 15
+    assert point.rate == pytest.approx(code.k / (384 - 24 - 15)) and point.experiment.frame_bits == 384 - 15
     frame = point.replay(code, GOOD, point.failures[0])
     assert not frame.llr[code.punctured].any() and not frame.codeword[code.known].any()
     np.testing.assert_array_equal(sc.decode(code, GOOD, frame.llr[code.sent_positions]).bits, frame.decoded.bits)
     assert run(GOOD, 12.0, code=code, max_frames=200)[0].frame_errors == 0
+
+
+def test_a_code_that_names_its_information_is_judged_by_those_bits(tmp_path):
+    code, path = sc.link_code(100, 300), tmp_path / "r.csv"
+    fixed = sc.BeliefPropagation(rule=sc.FixedPointMinSum(), num_iter=3)
+    options = {"algorithms": {"fixed": fixed}, "ebno_db": [3.5, 4.5], "code": code}
+    run(**options, max_errors=4, path=path)
+    results = run(**options, max_errors=20, path=path, threads=2)
+    assert results == run(**options, max_errors=20) == sc.load_results(path)
+    for point in sc.load_results(path):
+        assert point.errors == point.counts.info_frame_errors == 20 < point.frame_errors
+        assert len(np.intersect1d(point.replay(code, fixed, point.frames - 1).errors, code.info_positions))
+        assert f"  20  {point.info_fer.value:.2e}" in str(results) and f"{point.fer.value:.2e}" not in str(results)
+    assert results.plot().axes[0].get_ylabel() == "FER of the information bits"
+    target = np.sqrt(results[0].info_fer.value * results[1].info_fer.value)
+    assert results.crossing("fixed", target).value == pytest.approx(4.0)
+    assert [point.frame_errors for point in run(**options, max_errors=20, info_only=False)] == [20, 20]
+    needed = sc.required_ebno(code, fixed, 0.2, precision=0.3, threads=1)
+    assert needed.metric == "info_fer" and "FER of the information bits of 0.2" in str(needed)
+    assert sc.required_ebno(code, fixed, 0.9, metric="fer", precision=0.5, threads=1).results.metric == "fer"
 
 
 def test_a_detached_window_is_the_first_stage_of_the_chain():
@@ -167,6 +187,9 @@ def test_a_detached_window_is_the_first_stage_of_the_chain():
         ({"max_frames": 2.5}, "max_frames=2.5"),
         ({"min_frames": 9, "max_frames": 8}, "min_frames=9"),
         ({"rate": 2}, "rate=2"),
+        ({"info_only": True, "detached": True}, "no information bits"),
+        ({"info_only": "yes"}, "info_only='yes'"),
+        ({"progress": "yes"}, "progress='yes'"),
         ({"seed": -1}, "seed=-1"),
         ({"ebno_db": 4000}, "at most 100"),
         ({"ebno_db": range(10**9)}, "1,000,000,000 points"),

@@ -75,7 +75,7 @@ def test_decided_bits_need_no_code(tmp_path):
     for point in results["plain"]:
         estimate = point.estimate("info_ber", confidence=0.999)
         assert estimate.low < stats.norm.sf(np.sqrt(2 * 10 ** (point.value / 10))) < estimate.high
-        assert point.task.frame_bits == 50 and math.isnan(point.rate) and math.isnan(point.work)
+        assert point.experiment.frame_bits == 50 and math.isnan(point.rate) and math.isnan(point.work)
     gain = results.gain("plain", "worse", 9e-3, metric="ber", confidence=0.999)
     assert gain.low < 1 < gain.high < 1.5
     assert sc.load_results(tmp_path / "r.csv") == results and "Link uncoded, Eb/N0 in dB" in str(results)
@@ -100,22 +100,31 @@ def test_a_link_that_takes_a_seed_resumes_to_the_same_counts(tmp_path):
     assert frames(500, seed=1)[0].counts != frames(500)[0].counts
 
 
-def test_a_link_with_its_own_noise_resumes_and_a_repeat_of_it_is_noticed(tmp_path):
+def test_a_link_with_its_own_noise_resumes_only_under_a_fingerprint_and_a_repeat_of_it_is_noticed(tmp_path):
     def frames(count, link, name="r.csv", **options):
         return run(GOOD, code=UNSENT, link=link, max_errors=None, max_frames=count, path=tmp_path / name, **options)
 
+    def declared(fingerprint="first", **options):
+        link = coded(**options)
+        link.fingerprint = fingerprint
+        return link
+
     log = []
-    link = coded(log=log)
+    link = declared(log=log)
     with warnings.catch_warnings(action="error"):
         [first], [second] = frames(640, link), frames(768, link)
     assert len(log) == 12 and second.failures[: first.frame_errors] == first.failures
     with pytest.warns(UserWarning, match="same frames as in an earlier run"):
-        assert frames(800, coded(log=[]))[0].frames == 800
-    frames(10, coded(log=[]), "other.csv", seed=1)
+        assert frames(800, declared())[0].frames == 800
+    frames(10, declared(), "other.csv", seed=1)
     with pytest.warns(UserWarning, match="same frames under two seeds"):
         sc.load_results(tmp_path / "r.csv", tmp_path / "other.csv")
     with pytest.warns(UserWarning, match="on another link"):
-        assert frames(5, coded(sent_bits=True, log=[]))[0].frames == 5
+        assert frames(5, declared("second"))[0].frames == 5
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="cannot be recognised.*seed.*fingerprint"):
+            assert frames(3, coded())[0].frames == 3
+    assert [point.frames for point in sc.load_results(tmp_path / "r.csv")] == [800, 5, 3, 3]
 
 
 def returning(change):

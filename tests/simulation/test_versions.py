@@ -10,6 +10,7 @@ import pytest
 import sionna_scldpc as sc
 from sionna_scldpc.channels import BlockFading, Rician
 from sionna_scldpc.results.sheet import parse_sheet
+from tests.examples.my_channel import Impulsive
 from tests.simulation.released import CORRECTED, UNCHANGED, UNSENT, run_released
 from tests.simulation.setting import CODE, GOOD, ROOT, run
 
@@ -33,14 +34,17 @@ def second_sample(**options):
 def test_released_counts_and_keys_are_todays(label):
     [old], [new] = sc.load_results(FIRST)[label], run_released(label)
     assert old == new and 0 < old.frame_errors < old.frames
-    assert pd.read_csv(FIRST, index_col="label").loc[label, "task"] == f"x{new.task.key}"
+    assert pd.read_csv(FIRST, index_col="label").loc[label, "task"] == f"x{new.experiment.key}"
     assert math.isnan(old.work) and math.isnan(old.latency_bits) and old.parameters == {}
-    assert old.channel == new.channel and old.task.channel_label == new.task.channel_label
+    assert old.channel == new.channel and old.experiment.channel_label == new.experiment.channel_label
 
 
-def test_a_file_of_version_1_resumes_and_stays_one_table(path, tmp_path):
+def test_a_file_of_version_1_is_migrated_when_a_run_adds_to_it(path, tmp_path):
+    run_released("rayleigh", path=path)
+    assert path.read_bytes() == FIRST.read_bytes()
     resumed, fresh = run_released("rayleigh", 100, path=path), run_released("rayleigh", 100)
-    assert resumed == fresh == sc.load_results(path)["rayleigh"] and path.read_bytes().startswith(FIRST.read_bytes())
+    assert resumed == fresh == sc.load_results(path)["rayleigh"]
+    assert set(pd.read_csv(path)["version"]) == {2}
     assert pd.read_csv(path).query("label == 'rayleigh'")["frames"].tolist() == [64, 36]
     # Only the new frames know their work.
     edges = fresh[0].counts.edge_updates - run_released("rayleigh")[0].counts.edge_updates
@@ -50,7 +54,30 @@ def test_a_file_of_version_1_resumes_and_stays_one_table(path, tmp_path):
     assert sc.load_results(tmp_path / "merged.csv") == sc.load_results(path)
 
 
-def test_new_tasks_fit_under_an_old_header(path):
+def test_released_rows_of_version_2_under_a_header_of_version_1_load_and_migrate(path):
+    shutil.copy(FIRST.with_name("results_v2_folded.csv"), path)
+    before = sc.load_results(path)
+    assert before["qam"] == sc.load_results(SECOND)["qam"]
+    assert before["qam"][0].parameters == sc.load_results(SECOND)["qam"][0].parameters
+    assert run({"new": GOOD}, rate=0.5, path=path) + before == sc.load_results(path)
+
+
+def test_released_rows_of_a_users_code_load_and_replay_and_resume_only_where_it_was_declared(path):
+    shutil.copy(FIRST.with_name("results_v2_users.csv"), path)
+    [old], channel = sc.load_results(path)["channel"], Impulsive(share=0.05)
+    assert old.channel == channel
+    assert sum(len(old.replay(CODE, GOOD, frame).errors) for frame in old.failures) == old.bit_errors
+    with pytest.warns(UserWarning, match="kept apart"):
+        run({"channel": GOOD}, channel=channel, max_frames=1, path=path)
+
+    def declared(llr):
+        return llr
+
+    declared.fingerprint = "version 1"
+    assert run({"declared": declared}, max_frames=1, path=path)[0].frames == 5
+
+
+def test_a_migrated_file_keeps_every_row(path):
     assert second_sample(path=path) + sc.load_results(FIRST) == sc.load_results(path)
     assert sc.load_results(path)["qam"][0].parameters == sc.load_results(SECOND)["qam"][0].parameters
 
@@ -58,7 +85,7 @@ def test_new_tasks_fit_under_an_old_header(path):
 @pytest.mark.parametrize("label", CORRECTED)
 def test_counts_from_before_a_correction_are_never_added_to_new_ones(label, path, tmp_path):
     [old], fresh = sc.load_results(FIRST)[label], run_released(label, 100)
-    assert (old.task.revision, fresh[0].task.revision) == (0, 1)
+    assert (old.experiment.revision, fresh[0].experiment.revision) == (0, 1)
     with pytest.warns(UserWarning, match="before a correction"):
         assert run_released(label, 100, path=path) == fresh
     run_released(label, 30, seed=1, path=tmp_path / "new.csv")
@@ -71,7 +98,7 @@ def test_the_sample_of_version_2_holds_todays_counts_and_replays():
     loaded, fresh = sc.load_results(SECOND), second_sample()
     assert loaded == fresh
     for old, new in zip(loaded, fresh, strict=True):
-        assert (old.task.key, old.work, old.latency_bits) == (new.task.key, new.work, new.latency_bits)
+        assert (old.experiment.key, old.work, old.latency_bits) == (new.experiment.key, new.work, new.latency_bits)
         assert old.parameters.items() <= new.parameters.items()
         assert sum(len(old.replay(UNSENT, GOOD, frame).errors) for frame in old.failures) == old.bit_errors
 

@@ -10,7 +10,7 @@ import sionna_scldpc as sc
 from sionna_scldpc.channels.noise import Noise
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.kernels.noise import stream_key
-from sionna_scldpc.links.arrays import as_array
+from sionna_scldpc.links.reader import as_array
 from tests.simulation.released import UNSENT
 from tests.simulation.setting import CODE, GOOD, run
 
@@ -68,7 +68,8 @@ def test_a_model_for_sim_ber_runs_as_it_is_and_agrees_with_the_5g_code_here(phy,
             self._send = qam_link(phy, encoder, 0.5)
             self._decoder = phy.fec.ldpc.LDPC5GDecoder(encoder, cn_update="minsum", num_iter=num_iter)
 
-        def call(self, batch_size, ebno_db):
+        def call(self, batch_size, ebno_db, seed):
+            phy.config.seed = seed
             bits, llr = self._send(batch_size, ebno_db)
             return bits, self._decoder(llr)
 

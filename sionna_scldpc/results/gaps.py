@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from sionna_scldpc.analysis.limits import UNITS, Signalling, net_coding_gain
-
-if TYPE_CHECKING:
-    from sionna_scldpc.results.curves import Results
-    from sionna_scldpc.results.experiment import Experiment
+from sionna_scldpc.results.experiment import Experiment
 
 
 class CurveLimits(NamedTuple):
@@ -26,16 +23,16 @@ class CurveLimits(NamedTuple):
     shift: float
 
     @classmethod
-    def of(cls, task: Experiment) -> CurveLimits | None:
+    def of(cls, experiment: Experiment) -> CurveLimits | None:
         """None for a channel whose capacity is not known here."""
-        if task.channel not in UNITS or task.channel_hash:  # A user's channel may take any name.
+        if experiment.channel not in UNITS or experiment.channel_hash:  # A user's channel may take any name.
             return None
-        sent_bits = task.frame_sent_bits if task.frame_info_bits else 0
-        rate = task.frame_info_bits / sent_bits if sent_bits else task.rate
+        sent_bits = experiment.frame_sent_bits if experiment.frame_info_bits else 0
+        rate = experiment.frame_info_bits / sent_bits if sent_bits else experiment.rate
         if not 0 < rate < 1:
             return None
-        shift = 10 * math.log10(rate / task.rate) if task.unit == "ebno_db" else 0.0
-        return cls(Signalling(task.channel, task.unit, rate, task.bits_per_symbol), sent_bits, shift)
+        shift = 10 * math.log10(rate / experiment.rate) if experiment.unit == "ebno_db" else 0.0
+        return cls(Signalling(experiment.channel, experiment.unit, rate, experiment.bits_per_symbol), sent_bits, shift)
 
     def capacity(self) -> float:
         """The level at which the capacity is the rate."""
@@ -66,21 +63,19 @@ class Gaps(NamedTuple):
     net_coding_gain: float | None
 
 
-def gaps(results: Results, label: str, target: float, *, metric: str = "fer") -> Gaps:
-    """The gaps of the curve `label` where it meets the error rate `target`."""
-    task = results[label][0].task
-    limits = CurveLimits.of(task)
+def gaps(experiment: Experiment, level: float, target: float, metric: str) -> Gaps:
+    """The gaps of a curve that meets the error rate `target` at `level`."""
+    limits = CurveLimits.of(experiment)
     if limits is None:
-        raise ValueError(
-            f"label={label!r} has no known limits: they need a rate below 1 on one of {', '.join(map(repr, UNITS))}"
-        )
-    level = results.crossing(label, target, metric=metric).value
-    sign, signalling = -1 if task.unit == "probability" else 1, limits.signalling
+        channels = ", ".join(map(repr, UNITS))
+        raise ValueError(f"this curve has no known limits: they need a rate below 1 on one of {channels}")
+    sign, signalling = -1 if experiment.unit == "probability" else 1, limits.signalling
     finite = gain = None
     if metric.endswith("fer") and limits.sent_bits:
         finite = sign * (level - limits.normal_approximation(target))
-    if metric.endswith("ber") and task.unit != "probability":
+    if metric.endswith("ber") and experiment.unit != "probability":
         ebno_db = signalling.esno_db(level - limits.shift) - 10 * math.log10(signalling.rate * signalling.bits)
-        channel = "awgn" if task.channel == "bsc" else task.channel  # Without a code, decisions are hard anyway.
+        # Without a code, decisions are hard anyway.
+        channel = "awgn" if experiment.channel == "bsc" else experiment.channel
         gain = net_coding_gain(ebno_db, target, channel=channel, num_bits_per_symbol=signalling.bits)
     return Gaps(sign * (level - limits.capacity()), finite, gain)

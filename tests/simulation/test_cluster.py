@@ -59,6 +59,15 @@ def test_a_users_channel_decoder_and_link_run_on_workers(client):
         run(None, code=None, link=lambda size, ebno_db: link(size, ebno_db, 0), client=client, threads=None)
 
 
+def test_a_setting_that_does_not_reach_the_workers_is_noticed(client, monkeypatch):
+    def reading(llr):
+        return float(os.getenv("MY_SCALE", 1)) * llr
+
+    monkeypatch.setenv("MY_SCALE", "2")
+    with pytest.warns(UserWarning, match="a worker's copy"):
+        run(reading, client=client, threads=None)
+
+
 def test_results_that_are_slow_to_fetch_are_counted(client, monkeypatch):
     gather, refreshes = client._gather, []
 

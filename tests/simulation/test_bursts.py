@@ -1,10 +1,9 @@
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from sionna_scldpc.analysis.propagation import count_bursts, count_transitions
+from sionna_scldpc.results.counts import count_bursts, count_transitions
 
 
 @given(arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=9)), st.integers(1, 11))
@@ -16,8 +15,3 @@ def test_bursts_give_the_transitions_of_a_walk_through_the_states(wrong, depth):
             expected[state] += error, 1
             state = min(state + 1, depth) if error else 0
     assert count_transitions(*count_bursts(wrong), wrong.size, depth) == list(map(tuple, expected))
-
-
-def test_a_flat_list_is_refused():
-    with pytest.raises(ValueError, match="frames, positions"):
-        count_bursts([1, 0])

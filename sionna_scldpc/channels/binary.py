@@ -1,4 +1,4 @@
-"""The binary symmetric channel."""
+"""The binary erasure and binary symmetric channels."""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +9,25 @@ from numpy.typing import NDArray
 from sionna_scldpc.channels.base import CERTAIN, Channel
 from sionna_scldpc.channels.noise import Noise
 from sionna_scldpc.kernels.link import mirror
+
+
+@dataclass(frozen=True, eq=False)
+class BinaryErasure(Channel):
+    """Each bit arrives certain, or with an LLR of 0."""
+
+    type_name = command_name = "bec"
+    keyed_by_name = True
+    units = ("probability",)
+    probability_label = "Erasure probability"
+
+    @property
+    def label(self) -> str:
+        return "BEC"
+
+    def llr(self, bits: NDArray[np.uint8], level: float, noise: Noise) -> NDArray[np.float32]:
+        llr = noise.choice(level, 0.0, -CERTAIN, stream="noise")
+        mirror(llr, bits)
+        return llr
 
 
 @dataclass(frozen=True, eq=False)

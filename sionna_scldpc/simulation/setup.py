@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sionna_scldpc._arguments import flag, integer, one_of, real
 from sionna_scldpc._files import PathLike
@@ -20,21 +17,18 @@ from sionna_scldpc.channels.order import SendingOrder, checked_symbol_bits
 from sionna_scldpc.channels.points import OperatingPoint, given_points
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.kernels.threads import thread_count
-from sionna_scldpc.links.builtin import BuiltInLink, FrameSource, batch_frames, default_rate, window_size
+from sionna_scldpc.links.builtin import BuiltInLink, batch_frames, default_rate, names_information, window_size
+from sionna_scldpc.links.decoders import DecoderFunction, Receiver, checked_decoder, labelled
+from sionna_scldpc.links.identity import Link
 from sionna_scldpc.links.reader import LinkReader
 from sionna_scldpc.links.user import UserLink
 from sionna_scldpc.results.experiment import Experiment
-from sionna_scldpc.simulation.cluster import Cluster, check_client
-from sionna_scldpc.simulation.decoders import checked_decoder, labelled, require_symmetry
-from sionna_scldpc.simulation.executors import CallingThread, Executor, Threads
-from sionna_scldpc.simulation.functions import DecoderFunction
-from sionna_scldpc.simulation.limits import whole_count
-from sionna_scldpc.simulation.receiver import Decoder, Receiver
+from sionna_scldpc.runs.progress import Progress
+from sionna_scldpc.runs.workers import check_workers
+from sionna_scldpc.simulation.counting import whole_count
 
 _USER_BATCH = 64
 _MAX_BATCH, _MAX_BATCH_BITS = 10**6, 2**30
-_MAX_THREADS = 4096
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,29 +39,27 @@ class SimulationOptions:
     num_bits_per_symbol: int | None = None
     demapping: str = "exact"
     interleaver: ArrayLike | None = None
-    link: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None
+    link: Link | Mapping[str, Link] | None = None
     batch_size: int | None = None
     codewords: str = "random"
     detached: bool = False
+    info_only: bool | None = None
     rate: float | None = None
     seed: int = 0
     path: PathLike | None = None
     threads: int | None = None
     client: Any = None
-    progress: bool | Callable[[Any], object] | None = None
+    progress: Progress = None
 
     def __post_init__(self) -> None:
         integer("seed", self.seed, 0)
         flag("detached", self.detached)
         one_of("codewords", self.codewords, ("random", "zero"))
-        if self.progress is not None and not callable(self.progress):
-            object.__setattr__(self, "progress", flag("progress", self.progress))
+        check_workers(self.threads, self.client)
+        if self.info_only is not None:
+            flag("info_only", self.info_only)
         if self.path is not None and not isinstance(self.path, str | os.PathLike):
             raise TypeError(f"path={self.path!r} is not a file name: pass a string or a Path")
-        if self.client is not None:
-            if self.threads is not None:
-                raise ValueError(f"threads={self.threads} has no effect with a client: set the Dask workers' threads")
-            check_client(self.client)
         if self.link is not None:
             for name in ("channel", "demapping", "codewords", "detached"):
                 if (value := getattr(self, name)) != getattr(SimulationOptions, name):
@@ -75,67 +67,48 @@ class SimulationOptions:
 
 
 class Setup:
-    """The receivers of a run, each with its link, and what runs them. A user's functions are called once or twice.
+    """The curves of a run. A user's channel, link or decoder is tried and identified here.
 
     Attributes:
         points: The points, in the order given.
-        receivers: Equal decoders share one.
-        tasks: That of each receiver at the first point.
+        receivers: The link and the decoder of each curve. Equal decoders share one.
+        experiments: That of each receiver at the first point.
         labels: The index of each label's receiver.
         user_batch: The frames of a batch, if any of the user's functions take part.
     """
 
-    def __init__(
-        self,
-        code: Any,
-        algorithms: Any,
-        axes: Mapping[str, Any],
-        options: SimulationOptions,
-        max_frames: float = math.inf,
-    ) -> None:
-        self.options, self.seed = options, int(options.seed)
+    def __init__(self, code: Any, algorithms: Any, axes: Mapping[str, Any], options: SimulationOptions) -> None:
+        self.options = options
+        self.seed = int(options.seed)
         self.receivers: list[Receiver] = []
-        self.tasks: list[Experiment] = []
+        self.experiments: list[Experiment] = []
         self.labels: dict[str, int] = {}
-        self._threads = integer("threads", thread_count(options.threads), 1, _MAX_THREADS)
         self.user_batch: int | None = None
         if options.link is None:
-            self._on_channel(code, algorithms, axes, max_frames)
+            self._on_channel(code, algorithms, axes)
         else:
             self._on_links(code, algorithms, axes)
 
-    def executor(self) -> Executor:
-        if self.options.client is not None:
-            return Cluster(self.receivers, self.options.client)
-        if self.user_batch is not None:
-            return CallingThread(self.receivers, self._threads, self.user_batch)
-        return Threads(self.receivers, self._threads)
-
-    def _on_channel(self, code: Any, algorithms: Any, axes: Mapping[str, Any], max_frames: float) -> None:
+    def _on_channel(self, code: Any, algorithms: Any, axes: Mapping[str, Any]) -> None:
         options, random = self.options, self.options.codewords == "random"
         transmitter = Transmitter(
             code, options.channel, options.num_bits_per_symbol, options.demapping, options.interleaver
         )
-        code = transmitter.code
+        code, channel = transmitter.code, transmitter.channel
         decoders = _decoders(algorithms, code)
         if not random:
-            require_symmetry(transmitter, decoders)
+            _require_symmetry(transmitter, decoders)
         windows = {label: window_size(one, code) if options.detached else None for label, one in decoders.items()}
-        channel = transmitter.channel
-        unit, values = given_points(f"channel={channel.name!r}", channel.units, channel.max_probability, axes)
-        self._set_points(unit, values, code)
+        self._set_points(*given_points(f"channel={channel.name!r}", channel.units, channel.max_probability, axes), code)
         batch_size = self._batch_size(code)
         if not all(isinstance(decoder, Algorithm) for decoder in decoders.values()):
-            # Two batches may be decoded ahead, and both should be frames that the run needs.
-            batch_size = batch_size or int(min(batch_frames(code.n), _USER_BATCH, max(max_frames / 2, 1)))
-            self.user_batch = batch_size
+            self.user_batch = batch_size = batch_size or min(batch_frames(code.n), _USER_BATCH)
         links = {window: BuiltInLink.build(transmitter, window, random, batch_size) for window in set(windows.values())}
         if not channel.keyed_by_name:  # A fault of the channel shows before a file is made.
             next(iter(links.values())).frames(self.points[0], self.seed, 0, 1)
         for label, decoder in decoders.items():
             link = links[windows[label]]
-            ready = self._ready(label, decoder, code, link)
-            self._add(label, Receiver.of_code(link, ready, code, bool(options.detached)))
+            self._add(label, Receiver.of_code(link, self._identified(label, decoder, code, link), code), code)
 
     def _on_links(self, code: Any, algorithms: Any, axes: Mapping[str, Any]) -> None:
         symbol_bits, interleaver = checked_symbol_bits(self.options.num_bits_per_symbol), self.options.interleaver
@@ -143,41 +116,28 @@ class Setup:
         if order is not None:
             code, symbol_bits = order.code, order.symbol_bits
         functions = labelled("link", self.options.link)
-        if algorithms is None:
-            curves = {label: (label, None) for label in functions}
-        elif len(functions) > 1:
-            raise ValueError(
-                f"link has {len(functions)} links, and algorithms need one: simulate each, and add the results"
-            )
-        elif isinstance(algorithms, Mapping) and list(algorithms.values()) == [None]:
-            curves = dict.fromkeys(labelled("algorithms", algorithms), (next(iter(functions)), None))
-        else:
-            curves = {label: (next(iter(functions)), one) for label, one in _decoders(algorithms, code).items()}
+        curves = _curves_on_links(list(functions), algorithms, code)
         self._set_points(*given_points("link=", ("ebno_db", "esno_db"), 0, axes), code)
         self.user_batch = self._batch_size(code) or _USER_BATCH
         decodes = any(decoder is not None for _, decoder in curves.values())
-        coded = LinkReader(order) if decodes and order is not None else None
-        if coded is None and interleaver is not None:
+        reader = LinkReader(order) if decodes and order is not None else None
+        if reader is None and interleaver is not None:
             raise ValueError("interleaver has no effect on a link without a code and a decoder for its LLRs: drop it")
-        links = {}
-        for name, function in functions.items():
-            if isinstance(function, type) or not callable(function):
-                raise TypeError(f"link {name!r} is {function!r}: pass a function or an object that can be called")
-            link = links[name] = UserLink(function, code, coded, symbol_bits or 0, self.user_batch)
+        links = {
+            name: UserLink(name, function, code, reader, symbol_bits or 0, self.user_batch)
+            for name, function in functions.items()
+        }
+        for label, (name, decoder) in curves.items():
+            link = links[name]
             if self.options.client is not None and not link.seeded:
                 raise ValueError(
                     f"link {name!r} takes no seed, so the workers' copies of it might all draw the same noise: "
                     "give it a parameter seed, and seed its generators with that"
                 )
-            link.rehearse(name, self.points[0], self.seed)
-        for label, (name, decoder) in curves.items():
-            link = links[name]
-            ready = self._ready(label, decoder, code, link)
-            if coded is None:
-                width = link.preview(self.points[0], self.seed, 0).llr.shape[1]
-                self._add(label, Receiver.of_bits(link, ready, width, code is None or width == code.k))
-            else:
-                self._add(label, Receiver.of_code(link, ready, code))
+            width = link.first_frames(self.points[0], self.seed).llr.shape[1]
+            decoder = self._identified(label, decoder, code, link)
+            receiver = Receiver.of_code(link, decoder, code) if reader else Receiver.of_bits(link, decoder, width)
+            self._add(label, receiver, code)
 
     def _set_points(self, unit: str, values: list[float], code: Code | None) -> None:
         rate = self.options.rate
@@ -192,24 +152,58 @@ class Setup:
         most = _MAX_BATCH if code is None else min(_MAX_BATCH, max(_MAX_BATCH_BITS // code.n, 1))
         return whole_count("batch_size", self.options.batch_size, 1, most)
 
-    def _ready(self, label: str, decoder: Any, code: Code | None, link: FrameSource) -> Decoder:
+    def _identified(self, label: str, decoder: Any, code: Code | None, link: BuiltInLink | UserLink) -> Any:
+        """A user's function as a `DecoderFunction` with its fingerprint; any other decoder as it is."""
         if decoder is None or isinstance(decoder, Algorithm):
             return decoder
-        function = DecoderFunction(decoder, code, random=self.options.codewords == "random")
-        function.rehearse(label, partial(self._first_llr, link))
+        random = self.options.codewords == "random"
+        function = DecoderFunction(decoder, code, batch_size=self._batch_size(code), random=random)
+        function.identify(label, link.first_frames(self.points[0], self.seed).llr)
         return function
 
-    def _first_llr(self, link: FrameSource, index: int) -> NDArray[np.float32]:
-        return link.preview(self.points[0], self.seed, index).llr
-
-    def _add(self, label: str, receiver: Receiver) -> None:
-        task = receiver.experiment(self.points[0])
-        if task not in self.tasks:
+    def _add(self, label: str, receiver: Receiver, code: Code | None) -> None:
+        info_only, has_information = self.options.info_only, bool(receiver.masks[1].any())
+        if info_only is None:
+            info_only = has_information and code is not None and names_information(code)
+        elif info_only and not has_information:
+            raise ValueError(f"info_only=True finds no information bits among those that {label!r} decides: drop it")
+        experiment = Experiment.of(receiver, self.points[0], info_only=info_only)
+        if experiment not in self.experiments:
             self.receivers.append(receiver)
-            self.tasks.append(task)
-        self.labels[label] = self.tasks.index(task)
+            self.experiments.append(experiment)
+        self.labels[label] = self.experiments.index(experiment)
 
 
 def _decoders(algorithms: Any, code: Code | None) -> dict[str, Any]:
     named = labelled("algorithms", algorithms)
     return {label: checked_decoder(f"algorithms[{label!r}]", one, code) for label, one in named.items()}
+
+
+def _curves_on_links(links: list[str], algorithms: Any, code: Code | None) -> dict[str, tuple[str, Any]]:
+    """For each label, the name of its link and its decoder, which is None for the link's own decisions."""
+    if algorithms is None:
+        return {name: (name, None) for name in links}
+    if len(links) > 1:
+        raise ValueError(f"link has {len(links)} links, and algorithms need one: simulate each, and add the results")
+    if isinstance(algorithms, Mapping) and list(algorithms.values()) == [None]:
+        return dict.fromkeys(labelled("algorithms", algorithms), (links[0], None))
+    return {label: (links[0], decoder) for label, decoder in _decoders(algorithms, code).items()}
+
+
+def _require_symmetry(transmitter: Transmitter, decoders: Mapping[str, Any]) -> None:
+    """Refuse the all-zero word where it would not count as random words do."""
+    channel, code = transmitter.channel, transmitter.code
+    ties = "an LLR of exactly 0 decides 1"
+    causes = []
+    if not channel.is_flat_fading:
+        causes.append((f"channel={channel.name!r}", ties if channel.keyed_by_name else "it need not be symmetric"))
+    if transmitter.symbol_bits > 1:
+        causes.append((f"num_bits_per_symbol={transmitter.symbol_bits}", "it would send one symbol only"))
+    if len(code.punctured):
+        causes.append(("punctured bits", ties))
+    for label, decoder in decoders.items():
+        if isinstance(decoder, Algorithm) and decoder.passes_messages and decoder.outline(code).window.rule.fixed_point:
+            causes.append((f"the fixed-point rule of {label!r}", ties))
+    if causes:
+        cause, reason = causes[0]
+        raise ValueError(f"codewords='zero' would be biased with {cause}, because {reason}: use codewords='random'")
