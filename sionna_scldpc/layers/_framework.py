@@ -2,9 +2,9 @@
 
 import os
 import sys
-import warnings
 from importlib import import_module
 
+from sionna_scldpc._arguments import warn
 from sionna_scldpc.layers import _installed
 from sionna_scldpc.layers._installed import backend_for, major
 
@@ -44,10 +44,9 @@ def sionna_version() -> str | None:
     """The version of the installed Sionna, with a warning if there are two."""
     versions = _installed.sionna_versions()
     if len(set(versions.values())) > 1:
-        warnings.warn(
+        warn(
             f"sionna {versions['sionna']} and sionna-no-rt {versions['sionna-no-rt']} are both installed, and one has "
-            "overwritten the other's files: run pip uninstall sionna sionna-no-rt, and install only one of them",
-            stacklevel=1,
+            "overwritten the other's files: run pip uninstall sionna sionna-no-rt, and install only one of them"
         )
     return next(iter(versions.values()), None)
 

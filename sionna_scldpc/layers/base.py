@@ -5,23 +5,26 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import Any, TypeVar
 
 import keras
 
 from sionna_scldpc._arguments import integer, one_of
 from sionna_scldpc.layers._framework import BACKEND
 from sionna_scldpc.layers.bridges import bridge
+from sionna_scldpc.layers.harq import Mothers
 from sionna_scldpc.layers.settings import DTYPES, HINTS, choose_precision, is_setting
 from sionna_scldpc.layers.task import Task, Tensor
 
-CONFIG_VERSION = 2
+CONFIG_VERSION = 3
+_Task = TypeVar("_Task", bound=Task)
 
 
 class CodingLayer(keras.layers.Layer):
     """A layer that runs one `Task` along the last axis, in a precision that no mixed policy changes."""
 
     _task: Task
+    _mothers: Mothers | None
     _input_name: str
     _constructed = False
 
@@ -35,7 +38,7 @@ class CodingLayer(keras.layers.Layer):
         for name in kwargs.keys() - {"name", "trainable"}:
             raise TypeError(f"{type(self).__name__} takes no argument {name}: {HINTS.get(name, 'see docs/layers.md')}")
         super().__init__(dtype=DTYPES[precision], autocast=False, **kwargs)
-        self._precision, self._engine = precision, one_of("engine", engine, ("auto", "kernel", "ops"))
+        self._precision, self._engine = precision, one_of("engine", engine, ("auto", "kernel", "ops", "gpu"))
         # Keras would narrow float64 on PyTorch, and refuse `decoder(llr, 5)`.
         self._convert_input_args, self._allow_non_tensor_positional_args = False, True
 
@@ -55,11 +58,17 @@ class CodingLayer(keras.layers.Layer):
 
     @property
     def engine(self) -> str:
-        """One of "auto", "kernel" and "ops"."""
+        """One of "auto", "kernel", "ops" and "gpu"."""
         return self._engine
 
     def _start(self, task: Task) -> None:
         """Finish construction. The layer is built at once, so that an optimiser can be made before the first call."""
+        self._task = self._fit_for_engine(task)
+        self.supports_jit = self.engine != "kernel" and not task.ops_problem
+        self.build(None)
+
+    def _fit_for_engine(self, task: _Task) -> _Task:
+        """`task`, if the chosen engine can run it."""
         x64_mode = getattr(keras.config, "x64_mode", lambda: "off")
         if self.precision == "double" and BACKEND == "torch" and x64_mode() == "off":
             task.ops_problem = task.ops_problem or (
@@ -67,9 +76,12 @@ class CodingLayer(keras.layers.Layer):
             )
         if self.engine == "ops" and task.ops_problem:
             raise ValueError(f"{task.ops_problem}, so engine='ops' cannot run: use engine='auto'")
-        self._task = task
-        self.supports_jit = self.engine != "kernel" and not task.ops_problem
-        self.build(None)
+        if self.engine == "gpu":
+            from sionna_scldpc.layers.gpu import gpu_problem
+
+            if problem := gpu_problem(task):
+                raise ValueError(f"{problem}, so engine='gpu' cannot run: use engine='auto'")
+        return task
 
     def build(self, input_shape: Any) -> None:
         self.built = True
@@ -97,19 +109,26 @@ class CodingLayer(keras.layers.Layer):
     def _trackable_children(self, save_type: str = "checkpoint", **kwargs: Any) -> dict[str, Any]:
         """TensorFlow's hook. A SavedModel needs the tables that its graph reads; a checkpoint holds weights only."""
         children = super()._trackable_children(save_type, **kwargs)
-        return children | self._task.constants.variables() if save_type == "savedmodel" else children
+        for index, task in enumerate(self._tasks() if save_type == "savedmodel" else ()):
+            children |= {f"task_{index}_{name}": table for name, table in task.constants.variables().items()}
+        return children
 
-    def _run(self, x: Any, weights: list[Tensor], num_iter: int | None = None) -> Tensor:
+    def _tasks(self) -> list[Any]:
+        """The layer's own task, and those for the redundancy versions that it has met."""
+        return [self._task, *(self._mothers.tasks.values() if self._mothers else ())]
+
+    def _input(self, x: Any) -> Tensor:
+        """`x` as a tensor for the layer's own task."""
         x = bridge.as_tensor(x, self.compute_dtype)
         if (shape := bridge.static_shape(x)) is not None:
-            self.compute_output_shape(shape)
-        return bridge.run(self._task, x, weights, num_iter)
+            self._frame_axes(shape)
+        return x
 
-    def compute_output_shape(self, input_shape: Any) -> tuple[Any, ...]:
+    def _frame_axes(self, input_shape: Any) -> tuple[Any, ...]:
         shape, width = tuple(input_shape), self._task.width_in
         if not shape or (shape[-1] is not None and shape[-1] != width):
             raise ValueError(f"the input has shape {shape}: its last axis must have length {width}, {self._input_name}")
-        return (*shape[:-1], self._task.width_out)
+        return shape[:-1]
 
     def get_config(self) -> dict[str, Any]:
         shared = {"name": self.name, "trainable": self.trainable, "engine": self.engine, "precision": self.precision}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any, NoReturn, Self
 
 import keras
 
-from sionna_scldpc._arguments import flag, real
+from sionna_scldpc._arguments import flag, real, warn
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.files import algorithm_from_dict
 from sionna_scldpc.algorithms.geometry import protograph
@@ -20,11 +21,17 @@ from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.core import DecoderCore, check_algorithm
 from sionna_scldpc.layers.decoding_task import Decoding
 from sionna_scldpc.layers.encoder import SCLDPCEncoder
-from sionna_scldpc.layers.harq import Combiner
+from sionna_scldpc.layers.harq import Mothers, Transmissions, widened_algorithm, widened_variables
 from sionna_scldpc.layers.ops.check_update import CheckUpdate, load_check_update
 from sionna_scldpc.layers.parameters import TableVariables
 from sionna_scldpc.layers.ports import Ports
+from sionna_scldpc.layers.settings import UNSET, algorithm_changes, confident
 from sionna_scldpc.layers.task import Array, Tensor
+from sionna_scldpc.rules import Rule
+
+
+def _of_encoder(name: str, doc: str) -> Any:
+    return property(lambda decoder: attrgetter(name)(decoder.encoder), doc=doc)
 
 
 @keras.saving.register_keras_serializable("sionna_scldpc")
@@ -33,11 +40,15 @@ class SCLDPCDecoder(CodingLayer):
 
     Args:
         encoder: Gives the code and the interleaver.
-        algorithm: Any algorithm, such as a preset. None means `default_algorithm`, with the encoder's latency.
+        algorithm: Any algorithm, such as a preset. None means `default_algorithm`, with the encoder's latency. For a
+            soft output that runs 20 iterations before it may stop, so that its LLRs grow as those of Sionna do.
         hard_out: Whether to return bits rather than LLRs. Only LLRs have gradients.
         return_infobits: Whether to return the k information bits rather than the n sent bits, in the input's order.
+        num_iter, cn_update, cn_schedule, llr_max: As in Sionna. Each changes that setting of the default algorithm.
+            `cn_update` may also be a `Rule`.
         extrinsic: Whether the soft output is only what the checks add to each bit's input.
         return_state: Whether to return the state too. Only whole-code decoding has one.
+        return_converged: Whether to return, last, whether each frame's decisions satisfy every check.
         harq_mode: Whether a call takes several transmissions, and adds up their LLRs. The sent bits of the output are
             then those of redundancy version 0.
         check_update: A Keras layer or a function in the place of the rule, with its scale and offset. It maps the
@@ -46,7 +57,7 @@ class SCLDPCDecoder(CodingLayer):
         gradient_limit: What a check passes back to an edge is clipped to this, times the frame's largest upstream
             gradient; in a frame whose gradient grows beyond that, to 1 times. None gives exact gradients, which are
             chaotic and can overflow where a frame does not converge.
-        engine: "auto", "kernel" or "ops".
+        engine: "auto", "kernel", "ops" or "gpu".
         precision: "single" or "double". None follows `sionna.phy.config.precision`.
         **kwargs: `name` and `trainable`, as for any Keras layer.
 
@@ -58,7 +69,8 @@ class SCLDPCDecoder(CodingLayer):
             checks' messages, so new LLRs take effect at once.
 
     Output:
-        `[..., k]` or `[..., n]` floats, and with `return_state` the `[..., edges]` state.
+        `[..., k]` or `[..., n]` floats; with `return_state` also the `[..., edges]` state, and with
+        `return_converged` also `[...]` booleans.
 
     >>> import numpy as np
     >>> import sionna_scldpc as sc
@@ -79,8 +91,13 @@ class SCLDPCDecoder(CodingLayer):
         hard_out: bool = True,
         return_infobits: bool = True,
         *,
+        num_iter: int | None = None,
+        cn_update: str | Rule | None = None,
+        cn_schedule: str | None = None,
+        llr_max: float | None = UNSET,
         extrinsic: bool = False,
         return_state: bool = False,
+        return_converged: bool = False,
         harq_mode: bool = False,
         check_update: Callable[..., Tensor] | None = None,
         gradient_limit: float | None = GRADIENT_LIMIT,
@@ -92,46 +109,72 @@ class SCLDPCDecoder(CodingLayer):
             raise ValueError("engine='kernel' cannot run a check_update: use engine='ops', or write it as a Rule")
         engine = "ops" if check_update is not None and engine == "auto" else engine
         super().__init__(engine=engine, precision=precision, **kwargs)
-        code = code_of(encoder)
-        algorithm = default_algorithm(code, latency=encoder.latency) if algorithm is None else algorithm
-        check_pair(code, algorithm)
-        check_algorithm(code, algorithm, has_check_update=check_update is not None)
-        outputs = {"hard_out": hard_out, "return_infobits": return_infobits, "extrinsic": extrinsic}
-        self._hard_out, self._return_infobits, self._extrinsic = (flag(*item) for item in outputs.items())
+        code, self._encoder = code_of(encoder), encoder
+        self._hard_out = flag("hard_out", hard_out)
+        self._return_infobits = flag("return_infobits", return_infobits)
+        self._extrinsic = flag("extrinsic", extrinsic)
+        self._return_state = flag("return_state", return_state)
+        self._return_converged = flag("return_converged", return_converged)
         if extrinsic and hard_out:
             raise ValueError("extrinsic=True asks for LLRs, and hard_out=True for bits: add hard_out=False")
-        self._encoder, self._return_state = encoder, flag("return_state", return_state)
         limit = None if gradient_limit is None else real("gradient_limit", gradient_limit, 0, strict=True)
+        self._gradient_limit = limit
+
+        keywords = {"num_iter": num_iter, "cn_update": cn_update, "cn_schedule": cn_schedule, "llr_max": llr_max}
+        changes = algorithm_changes(algorithm, **keywords)
+        check_one_rule(cn_update, check_update)
+        if algorithm is None:
+            algorithm = default_algorithm(code, latency=encoder.latency).replace(**changes)
+            algorithm = algorithm if hard_out else confident(algorithm, code)
+        check_pair(code, algorithm)
+        check_algorithm(code, algorithm, has_check_update=check_update is not None)
+        self._warn_of_latency(algorithm)
+
         update = None
         if check_update is not None:
             update = CheckUpdate(check_update, protograph(code).num_slots, self.compute_dtype)
         # In a list Keras finds the layer, and PyTorch does not list its parameters a second time.
         self._inner_layers = [check_update] if isinstance(check_update, keras.Layer) else []
-
-        ports = Ports(code, encoder.columns, **outputs)
-        self._core = core = DecoderCore(ports, *self._make_variables(algorithm), self.precision, limit, update)
-        self._state_length = core.state_length(algorithm)
-        self._stateful_task = Decoding(self.engine, core, stateful=True)
+        task = self._task_for(code, encoder.columns, *self._make_variables(algorithm), update)
+        self._core = task.core
         if return_state:
-            self._need_state("return_state=True")
-        self._combiner = self._make_combiner() if flag("harq_mode", harq_mode) else None
-        self._start(Decoding(self.engine, core, stateful=False))
-        self._stateful_task.ops_problem = self._task.ops_problem
+            self._need_state(task, "return_state=True")
+        self._mothers = self._make_mothers() if flag("harq_mode", harq_mode) else None
+        self._start(task)
 
-    def _make_combiner(self) -> Combiner:
-        mothers, algorithm = self.encoder._need_versions("harq_mode=True"), self._core.algorithm
-        if self.check_update is not None or self._table_values():
-            raise ValueError(
-                "harq_mode=True adds checks for which this decoder's variables or check_update were not made: "
-                "use SCLDPCDecoder with an algorithm"
+    def _task_for(
+        self, code: Code, columns: Array, algorithm: Algorithm, variables: TableVariables, update: CheckUpdate | None
+    ) -> Decoding:
+        outputs = ("hard_out", "return_infobits", "extrinsic", "return_converged")
+        ports = Ports(code, columns, **{name: getattr(self, name) for name in outputs})
+        task = Decoding(
+            self.engine, DecoderCore(ports, algorithm, variables, self.precision, self.gradient_limit, update)
+        )
+        self._fit_for_engine(task.with_state)
+        return self._fit_for_engine(task)
+
+    def _make_mothers(self) -> Mothers:
+        self.encoder._need_versions("harq_mode=True")
+        code, core = self.code, self._core
+
+        def make_task(mother: Code) -> Decoding:
+            algorithm = widened_algorithm(core.algorithm, code, mother)
+            check_algorithm(mother, algorithm, has_check_update=core.check_update is not None)
+            variables = widened_variables(core.variables, code, mother)
+            return self._task_for(mother, mother.sent_positions, algorithm, variables, core.check_update)
+
+        # Tables and sent outputs are those of version 0.
+        windows = core.algorithm.outline(code).windows if core.algorithm.passes_messages else []
+        with_first = not self.return_infobits or any(window.tables.present() for window in windows)
+        return Mothers(self.encoder._mother_code, make_task, with_first)
+
+    def _warn_of_latency(self, algorithm: Algorithm) -> None:
+        latency = self.encoder.latency
+        if latency is not None and (wait := self.encoder._wait(_positions_awaited(self.code, algorithm))) > latency:
+            warn(
+                f"{type(algorithm).__name__} waits for up to {wait} sent bits before it decides, beyond the encoder's "
+                f"latency={latency}: use the default decoder, which keeps to it, or a Window(size=1)"
             )
-        names = ("hard_out", "return_infobits", "extrinsic", "return_state", "gradient_limit", "engine", "precision")
-        options = {name: getattr(self, name) for name in names}
-
-        def make_layer(mother: Code) -> SCLDPCDecoder:
-            return SCLDPCDecoder(SCLDPCEncoder(mother), algorithm, **options)
-
-        return Combiner(mothers.with_layers(make_layer), self.return_infobits, self.return_state)
 
     def _make_variables(self, algorithm: Algorithm) -> tuple[Algorithm, TableVariables]:
         """Add the layer's variables; return the algorithm that they belong in, and their places in its tables."""
@@ -169,6 +212,27 @@ class SCLDPCDecoder(CodingLayer):
         return self._core.current(bridge.as_arrays(self._table_values()))
 
     @property
+    def num_iter(self) -> int:
+        """The most iterations: of a stage, for a window."""
+        algorithm: Any = self._core.algorithm
+        return algorithm.outline(self.code).window.num_iter if algorithm.passes_messages else algorithm.max_iter
+
+    @property
+    def llr_max(self) -> float | None:
+        """What LLRs and messages are clipped to. None for bit flipping."""
+        algorithm = self._core.algorithm
+        return algorithm.outline(self.code).window.llr_limit if algorithm.passes_messages else None
+
+    k = _of_encoder("k", "Information bits a frame.")
+    n = _of_encoder("n", "Sent bits a frame.")
+    coderate = _of_encoder("coderate", "k / n.")
+    pcm = _of_encoder("pcm", "The code's parity-check matrix.")
+    z = _of_encoder("z", "The code's lifting factor.")
+    num_cns = _of_encoder("code.m", "The rows of `pcm`.")
+    num_vns = _of_encoder("code.n", "The columns of `pcm`.")
+    num_edges = _of_encoder("pcm.nnz", "The ones of `pcm`.")
+
+    @property
     def hard_out(self) -> bool:
         """Whether the output is bits."""
         return self._hard_out
@@ -189,9 +253,14 @@ class SCLDPCDecoder(CodingLayer):
         return self._return_state
 
     @property
+    def return_converged(self) -> bool:
+        """Whether the last output tells which frames satisfy every check."""
+        return self._return_converged
+
+    @property
     def harq_mode(self) -> bool:
         """Whether a call takes redundancy versions."""
-        return self._combiner is not None
+        return self._mothers is not None
 
     @property
     def check_update(self) -> Callable[..., Tensor] | None:
@@ -201,7 +270,7 @@ class SCLDPCDecoder(CodingLayer):
     @property
     def gradient_limit(self) -> float | None:
         """The most that a check passes back to an edge, over the frame's largest upstream gradient."""
-        return self._core.gradient_limit
+        return self._gradient_limit
 
     @property
     def output_positions(self) -> Array:
@@ -219,55 +288,62 @@ class SCLDPCDecoder(CodingLayer):
         training: bool | None = None,
     ) -> Tensor:
         num_iter = None if num_iter is None else self._core.checked_iterations(num_iter)
-        llr = bridge.as_tensor(llr, self.compute_dtype)
-        if self._combiner is not None or rv is not None:
-            return self._need_combiner(rv).decode(llr, rv, num_iter=num_iter, msg_v2c=msg_v2c, training=training)
-        weights = [*self._table_values(), *map(self._tensor_of, self._network())]
+        sent = self._transmissions(rv)
+        task = self._task if sent is None else sent.task
+        x = self._input(llr) if sent is None else sent.combined(bridge.as_tensor(llr, self.compute_dtype))
         if self.return_state or msg_v2c is not None:
-            output, state = self._run_with_state(llr, msg_v2c, weights, num_iter)
-        else:
-            output = self._run(llr, weights, num_iter)
+            self._need_state(task, "msg_v2c")
+            task, x = task.with_state, _with_state(x, msg_v2c, task.state_length, self.compute_dtype)
+        weights = [*self._table_values(), *map(self._tensor_of, self._network())]
+        result = bridge.run(task, x, weights, num_iter)
+
+        # A task has one output: the bits or LLRs, then whether they converged, and then the state.
+        end = task.width_out - (task.state_length if task.stateful else 0)
+        width = end - self.return_converged
+        output = result if width == task.width_out else result[..., :width]
+        if sent is not None and not self.return_infobits:
+            output = bridge.take(output, sent.first)
+        if self.hard_out and task.stateful:
+            output = keras.ops.stop_gradient(output)
         if self.hard_out and training is True:
-            output = refusing_gradients(output, [llr, *weights])
-        return (output, state) if self.return_state else output
+            output = _refusing_gradients(output, [x, *weights])
+        state = result[..., end:] if self.return_state else None
+        return self._outputs(output, state, result[..., width] > 0 if self.return_converged else None)
 
-    def _run_with_state(
-        self, llr: Tensor, state: Tensor, weights: list[Tensor], num_iter: int | None
-    ) -> tuple[Tensor, Tensor]:
-        self._need_state("msg_v2c")
-        if (shape := bridge.static_shape(llr)) is not None:
-            self.compute_output_shape(shape)
-        joined = with_state(llr, state, self._state_length, self.compute_dtype)
-        result, width = bridge.run(self._stateful_task, joined, weights, num_iter), self._task.width_out
-        output = keras.ops.stop_gradient(result[..., :width]) if self.hard_out else result[..., :width]
-        return output, result[..., width:]
+    def _outputs(self, output: Any, state: Any, converged: Any) -> Any:
+        """Those that were asked for."""
+        extras = [state] * self.return_state + [converged] * self.return_converged
+        return (output, *extras) if extras else output
 
-    def _need_state(self, argument: str) -> None:
-        if not self._state_length:
+    def _transmissions(self, rv: Any) -> Transmissions | None:
+        if self._mothers is not None:
+            return self._mothers.find([0] if rv is None else rv)
+        if rv is not None:
+            raise ValueError(f"rv={rv!r} needs a decoder that combines transmissions: build it with harq_mode=True")
+        return None
+
+    def _need_state(self, task: Decoding, argument: str) -> None:
+        if not task.state_length:
             raise ValueError(
                 f"{argument} needs a decoder that keeps all its messages, and {type(self._core.algorithm).__name__} "
                 "does not: use BeliefPropagation"
             )
 
-    def _need_combiner(self, rv: Any) -> Combiner:
-        if self._combiner is None:
-            raise ValueError(f"rv={rv!r} needs a decoder that combines transmissions: build it with harq_mode=True")
-        return self._combiner
+    def _output_shapes(self, input_shape: Any, rv: Any) -> tuple[tuple[Any, ...], ...]:
+        sent = self._transmissions(rv)
+        frames = self._frame_axes(input_shape) if sent is None else sent.frame_axes(tuple(input_shape))
+        task = self._task if sent is None else sent.task
+        return (*frames, self.k if self.return_infobits else self.n), (*frames, task.state_length), frames
+
+    def compute_output_shape(self, input_shape: Any) -> Any:
+        return self._outputs(*self._output_shapes(input_shape, None))
 
     def compute_output_spec(self, llr: Any, *args: Any, rv: Sequence[int] | None = None, **kwargs: Any) -> Any:
-        if self._combiner is None and rv is None:
-            return super().compute_output_spec(llr, *args, **kwargs)
-        return self._need_combiner(rv).output_spec(llr, rv)
-
-    def _trackable_children(self, save_type: str = "checkpoint", **kwargs: Any) -> dict[str, Any]:
-        children = super()._trackable_children(save_type, **kwargs)
-        return children | self._combiner.layers() if self._combiner and save_type == "savedmodel" else children
-
-    def compute_output_shape(self, input_shape: Any) -> tuple[Any, ...]:
-        shape = super().compute_output_shape(input_shape)
-        return (shape, (*shape[:-1], self._state_length)) if self.return_state else shape
+        dtypes = (self.compute_dtype, self.compute_dtype, "bool")
+        return self._outputs(*map(keras.KerasTensor, self._output_shapes(llr.shape, rv), dtypes))
 
     def get_config(self) -> dict[str, Any]:
+        self._core.algorithm.check_saveable()
         return super().get_config() | {
             "encoder": keras.saving.serialize_keras_object(self.encoder),
             "algorithm": self._current().to_dict(),
@@ -275,6 +351,7 @@ class SCLDPCDecoder(CodingLayer):
             "return_infobits": self.return_infobits,
             "extrinsic": self.extrinsic,
             "return_state": self.return_state,
+            "return_converged": self.return_converged,
             "harq_mode": self.harq_mode,
             "check_update": self._core.check_update and self._core.check_update.config(),
             "gradient_limit": self.gradient_limit,
@@ -287,11 +364,23 @@ class SCLDPCDecoder(CodingLayer):
         encoder = keras.saving.deserialize_keras_object(arguments.pop("encoder"))
         if arguments.get("check_update") is not None:
             arguments["check_update"] = load_check_update(arguments["check_update"])
-        return cls._from_parts(encoder, algorithm_from_dict(arguments.pop("algorithm")), arguments)
+        return cls(encoder, algorithm=algorithm_from_dict(arguments.pop("algorithm")), **arguments)
 
-    @classmethod
-    def _from_parts(cls, encoder: SCLDPCEncoder, algorithm: Any, arguments: dict[str, Any]) -> Self:
-        return cls(encoder, algorithm, **arguments)
+
+def _positions_awaited(code: Code, algorithm: Any) -> int:
+    """How many positions, its own among them, may have to arrive before one is decided for good."""
+    if not algorithm.passes_messages:
+        return algorithm.size or code.chain.length
+    outline = algorithm.outline(code)
+    if outline.backward is not None:
+        return code.chain.length
+    return outline.span + max((retry.back for retry in outline.forward.retries), default=0)
+
+
+def check_one_rule(cn_update: Any, check_update: Any) -> None:
+    """Raise if both arguments are given."""
+    if cn_update is not None and check_update is not None:
+        raise ValueError(f"cn_update={cn_update!r} and check_update both set the checks' rule: drop one of the two")
 
 
 def code_of(encoder: SCLDPCEncoder) -> Code:
@@ -301,10 +390,10 @@ def code_of(encoder: SCLDPCEncoder) -> Code:
     return encoder.code
 
 
-def with_state(llr: Tensor, state: Tensor, length: int, dtype: str) -> Tensor:
+def _with_state(llr: Tensor, state: Tensor, length: int, dtype: str) -> Tensor:
     """`[..., n]` LLRs followed by their `[..., length]` state. None stands for zeros, which are a fresh start."""
     if state is None:
-        state = keras.ops.repeat(keras.ops.zeros_like(llr[..., :1]), length, axis=-1)
+        return bridge.pad(llr, length)
     state = bridge.as_tensor(state, dtype)
     shape, found = bridge.static_shape(llr), bridge.static_shape(state)
     if shape is not None and found is not None:
@@ -315,7 +404,7 @@ def with_state(llr: Tensor, state: Tensor, length: int, dtype: str) -> Tensor:
     return bridge.concatenate([llr, state])
 
 
-def refusing_gradients(bits: Tensor, sources: Sequence[Tensor]) -> Tensor:
+def _refusing_gradients(bits: Tensor, sources: Sequence[Tensor]) -> Tensor:
     """`bits`, which raise once a gradient for `sources` is taken through them. A metric may still read them."""
 
     def backward(*arguments: Any, upstream: Tensor = None) -> NoReturn:

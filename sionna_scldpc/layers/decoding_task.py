@@ -8,6 +8,7 @@ from keras import ops
 
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.decoding.batch import decode
+from sionna_scldpc.decoding.result import checks_hold
 from sionna_scldpc.engine import AnyPlan, plan_for
 from sionna_scldpc.engine.inputs import as_state, refuse_nan, whole_frames
 from sionna_scldpc.layers.core import DecoderCore, ops_problem
@@ -20,11 +21,18 @@ _CHAOTIC_LIMIT = 1.0
 
 
 class Decoding(Task):
-    """Runs `core`. If it is `stateful`, a frame's state follows its LLRs, in the input and in the output."""
+    """Runs `core`. If it is `stateful`, a frame's state follows its LLRs, in the input and in the output.
 
-    def __init__(self, engine: str, core: DecoderCore, *, stateful: bool) -> None:
-        ports, state_length = core.ports, core.state_length(core.algorithm) if stateful else 0
-        super().__init__(engine, len(ports.inputs) + state_length, len(ports.outputs) + state_length)
+    Attributes:
+        state_length: The values in a frame's state; 0 for an algorithm that has none.
+        with_state: The stateful task on the same core.
+    """
+
+    def __init__(self, engine: str, core: DecoderCore, *, stateful: bool = False) -> None:
+        ports, self.state_length = core.ports, core.state_length(core.algorithm)
+        added = self.state_length if stateful else 0
+        super().__init__(engine, len(ports.inputs) + added, ports.width_out + added)
+        self.with_state: Decoding = self if stateful else Decoding(engine, core, stateful=True)
         self.core, self.stateful = core, stateful
         self.constants = core.constants
         self.ops_problem = ops_problem(ports.code, core.algorithm)
@@ -38,22 +46,32 @@ class Decoding(Task):
         llr, state = np.split(x, [len(self.core.ports.inputs)], axis=1)
         return llr, as_state(state, state.shape, x.dtype) if self.stateful else None
 
-    def _prepared(self, algorithm: Algorithm, x: Array) -> tuple[AnyPlan, Array, Array | None]:
+    def _prepared(self, algorithm: Algorithm, x: Array, extrinsic: bool) -> tuple[AnyPlan, Array, Array | None]:
         """The plan, with the frames and the state that it takes."""
         ports, (llr, state) = self.core.ports, self._split(x)
-        plan = plan_for(ports.code, algorithm, self.core.precision, extrinsic=ports.extrinsic, stateful=self.stateful)
+        plan = plan_for(ports.code, algorithm, self.core.precision, extrinsic=extrinsic, stateful=self.stateful)
         return plan, whole_frames(ports.code, ports.whole(llr), plan.real)[0], state
 
     def forward(self, x: Array, weights: Sequence[Array], num_iter: int | None) -> Array:
         ports, algorithm = self.core.ports, self.core.current(weights, num_iter)
+        bits, soft, state = self._decoded(algorithm, x, ports.extrinsic)
+        parts = [ports.output(bits if ports.hard_out else soft)]
+        if ports.return_converged:
+            # The kernels' bits are the signs of their output, and extrinsic signs are no decisions.
+            decisions = self._decoded(algorithm, x, False)[0] if ports.extrinsic else bits
+            parts.append(checks_hold(ports.code, decisions)[:, None])
+        parts += [] if state is None else [state]
+        return parts[0].astype(x.dtype, copy=False) if len(parts) == 1 else np.concatenate(parts, 1, dtype=x.dtype)
+
+    def _decoded(self, algorithm: Algorithm, x: Array, extrinsic: bool) -> tuple[Array, Array, Array | None]:
+        """The bits and LLRs of all columns, and the state."""
         if not algorithm.passes_messages:
-            decoded = decode(ports.code, algorithm, llr := ports.whole(x), precision=self.core.precision)
-            soft = decoded.llr - llr if ports.extrinsic else decoded.llr
-            return ports.output(decoded.bits if ports.hard_out else soft).astype(x.dtype, copy=False)
-        plan, frames, state = self._prepared(algorithm, x)
+            llr = self.core.ports.whole(x)
+            decoded = decode(self.core.ports.code, algorithm, llr, precision=self.core.precision)
+            return decoded.bits, decoded.llr - llr if extrinsic else decoded.llr, None
+        plan, frames, state = self._prepared(algorithm, x, extrinsic)
         result = plan.run(frames, state=state)
-        output = ports.output(result.bits if ports.hard_out else result.llr).astype(x.dtype, copy=False)
-        return output if result.state is None else np.concatenate([output, result.state], axis=1)
+        return result.bits, result.llr, result.state
 
     def backward(self, x: Array, weights: Sequence[Array], num_iter: int | None, upstream: Array) -> list[Array]:
         algorithm, limit = self.core.current(weights, num_iter), self.core.gradient_limit
@@ -80,8 +98,8 @@ class Decoding(Task):
     def _gradients(self, algorithm: Algorithm, x: Array, upstream: Array, limit: float | None) -> list[Array]:
         """One backward pass of the kernels, for the input and for each variable."""
         ports, sets = self.core.ports, self.core.variables.sets
-        plan, frames, state = self._prepared(algorithm, x)
-        by_output, by_state = np.split(upstream, [len(ports.outputs)], axis=1)
+        plan, frames, state = self._prepared(algorithm, x, ports.extrinsic)
+        by_output, _, by_state = np.split(upstream, [len(ports.outputs), ports.width_out], axis=1)
         by_output = np.zeros_like(by_output) if ports.hard_out else by_output
         vjp = partial(plan.vjp, state=state, state_upstream=by_state if self.stateful else None, limit=limit)
         needed = [each.breakwater for each in sets] or [False]

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, Self
 
 import keras
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_matrix
 
 from sionna_scldpc._arguments import one_of
 from sionna_scldpc._signatures import forwards_to
+from sionna_scldpc.channels.order import SendingOrder
 from sionna_scldpc.codes._checks import frozen
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.files import code_from_dict, code_to_dict
 from sionna_scldpc.codes.rate_matching import fit_code, window_interleaver
+from sionna_scldpc.family.defaults import window_span
 from sionna_scldpc.family.interleaving import interleaver_delay, link_interleaver
-from sionna_scldpc.family.link import link_code
+from sionna_scldpc.family.link import FAMILY, harq_code, link_code
 from sionna_scldpc.layers.base import CodingLayer
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.encoding_task import Encoding
-from sionna_scldpc.layers.harq import Mothers, checked_versions
+from sionna_scldpc.layers.harq import Mothers
 from sionna_scldpc.layers.settings import constant_integer
 from sionna_scldpc.layers.task import Array, Tensor
 
@@ -38,12 +41,13 @@ class SCLDPCEncoder(CodingLayer):
         latency: With k and n, the most sent bits that the decoder may wait for.
         interleaver: "across" spreads each fade over the positions and columns, and is the default with k and n.
             "within" keeps the order of the chain, does nothing without `num_bits_per_symbol`, and is the default with
-            a code.
+            a code. A permutation p sends the code's sent bit p[i] in place i.
         depth: How many positions "across" mixes at a time, as in `link_interleaver`. `delay` tells the cost.
+        family: With k and n, that of `link_code`. None is the newest.
         gradient: "systematic" passes gradients through the systematic bits only. "exact" gives each input the
             first-order effect of flipping it, through the parity bits too. That takes k × (n − k) operations a frame
             and as many bits of memory, 2³¹ at most.
-        engine: "auto", "kernel" or "ops".
+        engine: "auto", "kernel", "ops" or "gpu".
         precision: "single" or "double". None follows `sionna.phy.config.precision`.
         **kwargs: `name` and `trainable`, as for any Keras layer.
 
@@ -72,8 +76,9 @@ class SCLDPCEncoder(CodingLayer):
         *,
         k: int | None = None,
         latency: int | None = None,
-        interleaver: str | None = None,
+        interleaver: str | ArrayLike | None = None,
         depth: int | None = None,
+        family: str | None = None,
         gradient: str = "systematic",
         engine: str = "auto",
         precision: str | None = None,
@@ -85,32 +90,51 @@ class SCLDPCEncoder(CodingLayer):
         if num_bits_per_symbol is not None:
             num_bits_per_symbol = constant_integer("num_bits_per_symbol", num_bits_per_symbol)
         self._num_bits_per_symbol = num_bits_per_symbol
-        in_family = not isinstance(code, Code)
-        self._code = code = _chosen_code(code, k, n, self.latency)
-        if interleaver is None:
-            interleaver = "across" if in_family else "within"
-        self._interleaver = one_of("interleaver", interleaver, ("across", "within"))
-        order = self._sending_order()
-        self._columns = columns = frozen(code.sent_positions[order])
-        plain = partial(SCLDPCEncoder, gradient=gradient, engine=self.engine, precision=self.precision)
-        self._mothers = Mothers(self.k, self.n, self.latency, order, plain) if in_family else None
         self._gradient = one_of("gradient", gradient, ("systematic", "exact"))
-        self._start(Encoding(self.engine, code, columns, exact=gradient == "exact"))
+        self._family = family if isinstance(code, Code) or family is not None else FAMILY
+        self._code = code = _chosen_code(code, k, n, self.latency, self._family)
+        if interleaver is None:
+            interleaver = "across" if self._family else "within"
+        self._interleaver = interleaver if isinstance(interleaver, str) else None
+        self._order = frozen(self._sending_order(interleaver))
+        self._columns = frozen(code.sent_positions[self._order])
+        if self.latency is not None and self._wait(1) > self.latency:
+            raise ValueError(
+                f"the interleaver makes a decoder wait for {self._wait(1)} sent bits, beyond latency={self.latency}: "
+                "let it mix only the bits of one position, as the default does"
+            )
+        self._mothers = Mothers(self._mother_code, self._task_for) if self._family else None
+        self._start(self._task_for(code, self._columns))
 
-    def _sending_order(self) -> Array:
+    def _sending_order(self, interleaver: Any) -> Array:
         """The interleaver, as a permutation of the code's sent bits."""
-        bits, depth = self.num_bits_per_symbol, self.depth
-        if depth is not None and self.interleaver == "within":
-            raise ValueError(f"depth={depth} has no meaning for interleaver='within': add interleaver='across'")
-        if depth not in (None, 1) and self.latency is not None and self.latency < self.n:
-            raise ValueError(f"depth={depth} would make the decoder wait beyond latency={self.latency}: leave it out")
-        if self.interleaver == "across":
-            return link_interleaver(self.code, bits or 1, depth=depth)
-        return np.arange(self.n) if bits is None else window_interleaver(self.code, bits)
+        code, bits = self.code, self.num_bits_per_symbol
+        if isinstance(interleaver, str) and one_of("interleaver", interleaver, ("across", "within")) == "across":
+            return link_interleaver(code, bits or 1, depth=self.depth)
+        if self.depth is not None:
+            raise ValueError(f"depth={self.depth} has a meaning only for interleaver='across': use that, or no depth")
+        if isinstance(interleaver, str):
+            return np.arange(self.n) if bits is None else window_interleaver(code, bits)
+        given = bridge.as_arrays([interleaver])[0] if keras.ops.is_tensor(interleaver) else interleaver
+        return np.searchsorted(code.sent_positions, SendingOrder.of(code, interleaver=given).columns)
+
+    def _wait(self, positions: int) -> int:
+        """The most sent bits that a decoder of so many positions waits for. The rest of a symbol comes with it."""
+        delay = self.delay if self.delay >= (self.num_bits_per_symbol or 1) else 0
+        return min(window_span(self.code, positions) + delay, self.n)
+
+    def _mother_code(self, versions: Sequence[int]) -> tuple[Code, Array]:
+        assert self._family is not None
+        mother, columns = harq_code(self.k, self.n, versions, latency=self.latency, family=self._family)
+        return mother, columns[:, self._order]
+
+    def _task_for(self, code: Code, columns: Array | None = None) -> Encoding:
+        columns = code.sent_positions if columns is None else columns
+        return self._fit_for_engine(Encoding(self.engine, code, columns, exact=self.gradient == "exact"))
 
     @classmethod
     @bridge.untraced
-    @forwards_to(fit_code, __init__, without=("code", "latency"))
+    @forwards_to(fit_code, __init__, without=("code", "latency", "family"))
     def from_rate(cls, k: int, n: int, *, num_bits_per_symbol: int | None = None, **options: Any) -> Self:
         """An encoder for the terminated chain of `fit_code(k, n)`.
 
@@ -142,6 +166,31 @@ class SCLDPCEncoder(CodingLayer):
         return self._code.coderate
 
     @property
+    def pcm(self) -> csr_matrix:
+        """The code's parity-check matrix."""
+        return self._code.pcm
+
+    @property
+    def z(self) -> int:
+        """The code's lifting factor."""
+        return self._code.z
+
+    @property
+    def k_filler(self) -> int:
+        """Bits that are known to be 0, and are not sent."""
+        return len(self._code.known)
+
+    @property
+    def k_ldpc(self) -> int:
+        """k with the known bits."""
+        return self.k + self.k_filler
+
+    @property
+    def n_ldpc(self) -> int:
+        """The columns of `pcm`: n with the punctured and the known bits."""
+        return self._code.n
+
+    @property
     def num_bits_per_symbol(self) -> int | None:
         """The symbol size of the interleaver, if one was given."""
         return self._num_bits_per_symbol
@@ -152,9 +201,19 @@ class SCLDPCEncoder(CodingLayer):
         return self._latency
 
     @property
-    def interleaver(self) -> str:
-        """Either "across" or "within"."""
-        return self._interleaver
+    def interleaver(self) -> str | Array:
+        """Either "across" or "within", or the permutation that was given."""
+        return self._interleaver or self._order
+
+    @property
+    def out_int(self) -> Array:
+        """The interleaver: for each output, its place among the code's sent bits."""
+        return self._order
+
+    @property
+    def out_int_inv(self) -> Array:
+        """The permutation that undoes `out_int`."""
+        return np.argsort(self._order)
 
     @property
     def depth(self) -> int | None:
@@ -164,7 +223,7 @@ class SCLDPCEncoder(CodingLayer):
     @property
     def delay(self) -> int:
         """The most sent bits that the interleaver adds to a decoder's wait."""
-        return interleaver_delay(self.code, np.searchsorted(self.code.sent_positions, self.columns))
+        return interleaver_delay(self.code, self._order)
 
     @property
     def gradient(self) -> str:
@@ -178,9 +237,9 @@ class SCLDPCEncoder(CodingLayer):
 
     def call(self, bits: Tensor, *, rv: Sequence[int] | None = None) -> Tensor:
         if rv is None:
-            return self._run(bits, [])
-        encoder, places = self._need_versions("rv").find(checked_versions(rv))
-        return bridge.take(encoder(bits), places)
+            return bridge.run(self._task, self._input(bits), [], None)
+        sent = self._need_versions("rv").find(rv)
+        return bridge.take(bridge.run(sent.task, self._input(bits), [], None), sent.places)
 
     def _need_versions(self, argument: str) -> Mothers:
         if self._mothers is None:
@@ -190,19 +249,20 @@ class SCLDPCEncoder(CodingLayer):
             )
         return self._mothers
 
+    def compute_output_shape(self, input_shape: Any) -> tuple[Any, ...]:
+        return (*self._frame_axes(input_shape), self.n)
+
     def compute_output_spec(self, bits: Any, *, rv: Sequence[int] | None = None) -> keras.KerasTensor:
-        *frames, n = self.compute_output_shape(bits.shape)
-        if rv is not None:
-            self._need_versions("rv")
-            frames.append(len(checked_versions(rv)))
-        return keras.KerasTensor((*frames, n), self.compute_dtype)
+        last = (self.n,) if rv is None else self._need_versions("rv").find(rv).places.shape
+        return keras.KerasTensor((*self._frame_axes(bits.shape), *last), self.compute_dtype)
 
     def get_config(self) -> dict[str, Any]:
-        # The family is frozen, so its sizes name a code.
-        sizes = {"k": self.k, "n": self.n, "latency": self.latency}
+        # Each family is frozen, so its name and the sizes give a code. The fingerprint proves that when it is loaded.
+        sizes = {"k": self.k, "n": self.n, "latency": self.latency, "family": self._family}
         return super().get_config() | {
-            **({"code": code_to_dict(self.code)} if self._mothers is None else sizes),
-            "interleaver": self.interleaver,
+            **(sizes if self._family else {"code": code_to_dict(self.code)}),
+            "fingerprint": self.code.fingerprint,
+            "interleaver": self._interleaver or self._order.tolist(),
             "depth": self.depth,
             "num_bits_per_symbol": self.num_bits_per_symbol,
             "gradient": self.gradient,
@@ -212,17 +272,27 @@ class SCLDPCEncoder(CodingLayer):
     @bridge.untraced
     def from_config(cls, config: dict[str, Any]) -> Self:
         arguments = cls._arguments(config)
-        if "code" not in arguments:
-            return cls(**arguments)
-        return cls(code_from_dict(arguments.pop("code")), **arguments)
+        saved = arguments.pop("fingerprint", None)
+        if "code" in arguments:
+            encoder = cls(code_from_dict(arguments.pop("code")), **arguments)
+        else:
+            encoder = cls(**{"family": "link-1"} | arguments)  # Before version 3 there was no other.
+        if saved not in (None, encoder.code.fingerprint):
+            raise ValueError(
+                f"the encoder was saved with the code {saved}, and its settings give {encoder.code!r}: "
+                "load the file as it was saved, without edits"
+            )
+        return encoder
 
 
-def _chosen_code(code: Any, k: Any, n: Any, latency: int | None) -> Code:
+def _chosen_code(code: Any, k: Any, n: Any, latency: int | None, family: str | None) -> Code:
     """The code that the constructor's arguments name. In the first place, k arrives as `code`."""
     if isinstance(code, Code):
         for name, value in {"k": k, "n": n}.items():
             if value is not None:
                 raise TypeError(f"{name}={value!r} is given with a code: drop it, and name num_bits_per_symbol=")
+        if family is not None:
+            raise TypeError(f"family={family!r} is given with a code: drop it, or give k and n")
         if latency is not None:
             raise TypeError(f"latency={latency} is given with a code: use it in default_algorithm(code, latency=...)")
         if not code.k:
@@ -235,4 +305,5 @@ def _chosen_code(code: Any, k: Any, n: Any, latency: int | None) -> Code:
             f"code is a {type(code).__name__}, with n={n!r}: pass a Code, from ensemble.lift(...), load_code(...) or "
             "Code(pcm), or both sizes, as in SCLDPCEncoder(k, n) or SCLDPCEncoder.from_rate(k, n)"
         )
-    return link_code(constant_integer("k", k), constant_integer("n", n), latency=latency)
+    assert family is not None
+    return link_code(constant_integer("k", k), constant_integer("n", n), latency=latency, family=family)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -12,13 +12,16 @@ import numpy as np
 from keras import ops
 from numpy.typing import ArrayLike
 
-from sionna_scldpc._arguments import integer, real
+from sionna_scldpc._arguments import integer, real, warn
 from sionna_scldpc.channels import Channel
+from sionna_scldpc.channels.order import SendingOrder
 from sionna_scldpc.channels.points import MAX_DECIBELS
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.kernels.noise import stream_key
 from sionna_scldpc.layers.decoder import SCLDPCDecoder
 from sionna_scldpc.layers.task import Array, Tensor
+from sionna_scldpc.links.identity import Link, call_link
+from sionna_scldpc.links.reader import LinkReader, are_bits, as_array, read_pair
 
 _SOFTNESS = 0.25  # of the minimum, in temperatures
 _NEGLIGIBLE = 16.0  # Bits so far above the minimum would pass denormal gradients, which slow the kernels.
@@ -96,9 +99,6 @@ def _members(blocks: Array) -> Array:
     return members
 
 
-ExampleLink = Callable[[int, float], tuple[Any, Any]]
-
-
 class Examples(NamedTuple):
     """A model's inputs, an array or a nest of them, and the bits that it should give. Examples run along axis 0."""
 
@@ -126,33 +126,21 @@ class Examples(NamedTuple):
             )
         if np.isnan(llr).any():
             raise ValueError("the model returned NaN: lower the learning rate, or check its input")
-        if llr.any() and ((llr == 0) | (llr == 1)).all():
+        if llr.any() and are_bits(llr):
             raise ValueError("the model returned bits, and training needs LLRs: build the decoder with hard_out=False")
         # An LLR of 0 decides 1.
         return np.where(self.bits == 1, llr, np.nextafter(-llr, -np.inf)).reshape(len(llr), -1).min(axis=1)
 
 
-def draws(link: ExampleLink, ebno_db: float, batch_size: int, most: int) -> Iterator[Examples]:
+Source = Callable[[int, float], Examples]
+
+
+def draws(source: Source, ebno_db: float, batch_size: int, most: int) -> Iterator[Examples]:
     """New examples in batches, until there have been `most`."""
     while most > 0:
-        result = link(min(batch_size, most), ebno_db)
-        if not isinstance(result, tuple | list) or len(result) != 2:
-            raise ValueError(f"link returned a {type(result).__name__}: return the pair (bits, the model's input)")
-        bits, inputs = _array(result[0]), keras.tree.map_structure(_array, result[1])
-        if (wrong := (bits != 0) & (bits != 1)).any():
-            raise ValueError(f"link returned the bit {bits[wrong][0]}: return (bits, the model's input) in that order")
-        shapes = [array.shape for array in keras.tree.flatten(inputs)]
-        if bits.ndim < 2 or not bits.size or any(shape[:1] != bits.shape[:1] for shape in shapes):
-            raise ValueError(
-                f"link returned bits of shape {bits.shape} and inputs of shapes {shapes}: give each a first axis of "
-                "length batch_size, also a noise variance"
-            )
-        most -= len(bits)
-        yield Examples(keras.tree.lists_to_tuples(inputs), bits.astype(np.uint8))  # TensorFlow refuses lists.
-
-
-def _array(value: Any) -> Array:
-    return np.asarray(keras.ops.convert_to_numpy(value) if keras.ops.is_tensor(value) else value)
+        examples = source(min(batch_size, most), ebno_db)
+        most -= len(examples.bits)
+        yield examples
 
 
 def checked_points(ebno_db: ArrayLike) -> list[float]:
@@ -163,29 +151,52 @@ def checked_points(ebno_db: ArrayLike) -> list[float]:
     return list(dict.fromkeys(points))
 
 
-def link_for(model: Any, link: ExampleLink | None, channel: Channel | str | None, seed: int, use: str) -> ExampleLink:
+def source_for(model: Any, link: Link | None, channel: Channel | str | None, seed: int, use: str) -> Source:
     """The user's `link`, or one over `channel` to the model's decoder. Each `use` of a seed has noise of its own."""
-    if link is None:
-        return _ChannelLink(_only_decoder(model), channel or "awgn", stream_key(integer("seed", seed, 0), use))
-    if not callable(link):
-        raise TypeError(f"link={link!r} cannot be called: pass a function (batch_size, ebno_db) -> (bits, input)")
-    if channel is not None:
-        raise ValueError(f"channel={channel!r} has no meaning beside a link: leave one of the two out")
-    return link
-
-
-def _only_decoder(model: Any) -> SCLDPCDecoder:
-    def inside(layer: Any) -> list[SCLDPCDecoder]:
-        if isinstance(layer, SCLDPCDecoder):
-            return [layer]
-        return [decoder for each in getattr(layer, "layers", []) for decoder in inside(each)]
-
-    if len(decoders := inside(model)) != 1:
+    key, layers = stream_key(integer("seed", seed, 0), use), _layers_of(model)
+    decoders = [layer for layer in layers if isinstance(layer, SCLDPCDecoder)]
+    if link is None and len(decoders) != 1:
         raise ValueError(
             f"the model has {len(decoders)} decoder layers, so it is not clear what to send: "
             "pass link=, a function (batch_size, ebno_db) -> (bits, the model's input)"
         )
-    return decoders[0]
+    if link is None:
+        return _ChannelLink(decoders[0], channel or "awgn", key)
+    if not callable(link):
+        raise TypeError(f"link={link!r} cannot be called: pass a function (batch_size, ebno_db) -> (bits, input)")
+    if channel is not None:
+        raise ValueError(f"channel={channel!r} has no meaning beside a link: leave one of the two out")
+    # Only a decoder alone is known to take the LLRs of one transmission.
+    alone = layers == decoders[:1] and isinstance(model, SCLDPCDecoder | keras.Sequential) and not layers[0].harq_mode
+    return _UserLink(link, key, LinkReader(SendingOrder.of(layers[0].encoder)) if alone else None)
+
+
+def _layers_of(model: Any) -> list[Any]:
+    inner = [] if isinstance(model, SCLDPCDecoder) else getattr(model, "layers", [])
+    return [layer for each in inner for layer in _layers_of(each)] or [model]
+
+
+class _UserLink:
+    """What a user's link returns, checked as far as the model's input is known."""
+
+    def __init__(self, link: Link, key: int, reader: LinkReader | None) -> None:
+        self._link = link
+        self._reader = reader
+        self._keys = (stream_key(key, index) for index in itertools.count())
+
+    def __call__(self, batch_size: int, ebno_db: float) -> Examples:
+        result = call_link(self._link, batch_size, ebno_db, next(self._keys))
+        bits, inputs = read_pair(result, "the model's input")
+        inputs = keras.tree.map_structure(as_array, inputs)
+        shapes = [array.shape for array in keras.tree.flatten(inputs)]
+        if bits.ndim < 2 or any(shape[:1] != bits.shape[:1] for shape in shapes):
+            raise ValueError(
+                f"link returned bits of shape {bits.shape} and inputs of shapes {shapes}: give each a first axis of "
+                "length batch_size, also a noise variance"
+            )
+        if self._reader is not None:
+            self._reader.read(result)
+        return Examples(keras.tree.lists_to_tuples(inputs), bits)  # TensorFlow refuses lists.
 
 
 class _ChannelLink:
@@ -197,14 +208,14 @@ class _ChannelLink:
         self._random = np.random.default_rng(int(key))
         self._sent = 0
 
-    def __call__(self, batch_size: int, ebno_db: float) -> tuple[Array, Array]:
+    def __call__(self, batch_size: int, ebno_db: float) -> Examples:
         code, columns = self._decoder.code, self._decoder.encoder.columns
         bits = self._random.integers(0, 2, (batch_size, code.k), np.uint8)
         words, llr = code.encode(bits), np.empty((batch_size, code.n), np.float32)
         level = self._transmitter.level("ebno_db", ebno_db, code.coderate)
         self._transmitter.send(llr, words, level, partial(stream_key, self._key), self._sent + np.arange(batch_size))
         self._sent += batch_size
-        return bits if self._decoder.return_infobits else words[:, columns], llr[:, columns]
+        return Examples(llr[:, columns], bits if self._decoder.return_infobits else words[:, columns])
 
 
 class ActiveCollection(keras.utils.PyDataset):
@@ -224,7 +235,7 @@ class ActiveCollection(keras.utils.PyDataset):
         margin: A frame is kept if its least correct LLR is below this; 0 keeps only those that fail. Those that nearly
             fail belong there: without them a step sees only the errors that it mends, and none that it makes.
         max_frames: The most frames that are decoded for one pool.
-        seed: Fixes the batches, and the noise unless there is a `link`.
+        seed: Fixes the batches and the noise. A `link` with a parameter `seed` gets a new one for each call.
 
     Attributes:
         collected: For each SNR, the frames that the last collection found hard and those that it decoded.
@@ -235,7 +246,7 @@ class ActiveCollection(keras.utils.PyDataset):
         model: Callable[[Any], Any],
         ebno_db: ArrayLike,
         *,
-        link: ExampleLink | None = None,
+        link: Link | None = None,
         channel: Channel | str | None = None,
         batch_size: int = 32,
         steps: int = 20,
@@ -248,7 +259,7 @@ class ActiveCollection(keras.utils.PyDataset):
         if not callable(model):
             raise TypeError(f"model={model!r} cannot be called: pass the Keras model or layer that is being trained")
         self._model, self._points = model, checked_points(ebno_db)
-        self._link = link_for(model, link, channel, seed, "collection")
+        self._source = source_for(model, link, channel, seed, "collection")
         self._batch_size = integer("batch_size", batch_size, 1, 10**6)
         self._steps = integer("steps", steps)
         self._pool_size = integer("pool_size", pool_size)
@@ -268,14 +279,14 @@ class ActiveCollection(keras.utils.PyDataset):
         if len(empty) == len(pools):
             raise ValueError(f"{problem}: use a lower SNR, a larger margin or more max_frames")
         if empty:
-            warnings.warn(f"{problem}, so this epoch trains at the other SNRs only", stacklevel=2)
+            warn(f"{problem}, so this epoch trains at the other SNRs only")
         self._pools = [pool for point, pool in pools.items() if point not in empty]
         self._rounds += 1
         self._stale = False
 
     def _pool(self, ebno_db: float) -> Examples:
         parts, kept, decoded = [], 0, 0
-        for examples in draws(self._link, ebno_db, self._batch_size, self._max_frames):
+        for examples in draws(self._source, ebno_db, self._batch_size, self._max_frames):
             hard = np.flatnonzero(examples.margins(self._model) < self._margin)
             parts.append(examples.take(hard[: self._pool_size - kept]))
             kept += len(hard)
@@ -338,7 +349,7 @@ class NormalizedValidation(keras.callbacks.Callback):
         self,
         ebno_db: ArrayLike,
         *,
-        link: ExampleLink | None = None,
+        link: Link | None = None,
         channel: Channel | str | None = None,
         errors: int = 100,
         max_frames: int = 20_000,
@@ -347,7 +358,7 @@ class NormalizedValidation(keras.callbacks.Callback):
     ) -> None:
         super().__init__()
         self._points = checked_points(ebno_db)
-        self._source = link, channel, integer("seed", seed, 0)
+        self._origin = link, channel, integer("seed", seed, 0)
         self._wanted = integer("errors", errors, _LEAST_ERRORS)
         self._max_frames = integer("max_frames", max_frames)
         self._batch_size = integer("batch_size", batch_size, 1, 10**6)
@@ -358,8 +369,8 @@ class NormalizedValidation(keras.callbacks.Callback):
         self.best_epoch = 0
 
     def on_train_begin(self, logs: Any = None) -> None:
-        link = link_for(self.model, *self._source, "validation")
-        drawn = {point: self._draw(link, point) for point in self._points}
+        source = source_for(self.model, *self._origin, "validation")
+        drawn = {point: self._draw(source, point) for point in self._points}
         counts = {point: errors for point, (_, errors) in drawn.items()}
         frames = {point: sum(len(batch.bits) for batch in batches) for point, (batches, _) in drawn.items()}
         rare = [point for point in drawn if counts[point] < _LEAST_ERRORS]
@@ -367,17 +378,17 @@ class NormalizedValidation(keras.callbacks.Callback):
         if len(rare) == len(drawn):
             raise ValueError(f"{problem}: use a lower SNR, or more max_frames")
         if rare:
-            warnings.warn(f"{problem}. The score covers the other SNRs only", stacklevel=2)
+            warn(f"{problem}. The score covers the other SNRs only")
         self._sets = {point: batches for point, (batches, _) in drawn.items() if point not in rare}
         self.frames = {point: frames[point] for point in self._sets}
         self.errors = [{point: counts[point] for point in self._sets}]
         self.scores, self.best_epoch = [1.0], 0
         self._best_weights = self.model.get_weights()
 
-    def _draw(self, link: ExampleLink, ebno_db: float) -> tuple[list[Examples], int]:
+    def _draw(self, source: Source, ebno_db: float) -> tuple[list[Examples], int]:
         """An SNR's frames, and the errors that the model makes on them."""
         batches, errors, size = [], 0, 0
-        for batch in draws(link, ebno_db, self._batch_size, self._max_frames):
+        for batch in draws(source, ebno_db, self._batch_size, self._max_frames):
             batches.append(batch)
             errors += self._count(batch)
             size += sum(array.nbytes for array in keras.tree.flatten([batch.inputs, batch.bits]))
@@ -402,8 +413,7 @@ class NormalizedValidation(keras.callbacks.Callback):
         self.model.set_weights(self._best_weights)
         self._sets = {}
         if not self.best_epoch:
-            warnings.warn(
+            warn(
                 "training gained nothing: no epoch made fewer errors than the untrained model, which is what you have "
-                "now. Try a smaller learning rate, or more steps",
-                stacklevel=2,
+                "now. Try a smaller learning rate, or more steps"
             )

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from typing import Any, Self
 
 import keras
 
-from sionna_scldpc._arguments import flag, instance_of, integer, one_of
+from sionna_scldpc._arguments import flag, instance_of, integer, one_of, warn
 from sionna_scldpc._signatures import forwards_to
 from sionna_scldpc.algorithms.adaptive import Adaptive
 from sionna_scldpc.algorithms.base import Algorithm
@@ -18,10 +17,12 @@ from sionna_scldpc.algorithms.files import algorithm_from_dict
 from sionna_scldpc.algorithms.sharing import Trainable
 from sionna_scldpc.algorithms.tables import TABLES
 from sionna_scldpc.algorithms.window import Window
+from sionna_scldpc.family.defaults import default_algorithm
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.core import check_algorithm, ops_problem
-from sionna_scldpc.layers.decoder import SCLDPCDecoder, code_of
+from sionna_scldpc.layers.decoder import SCLDPCDecoder, check_one_rule, code_of
 from sionna_scldpc.layers.encoder import SCLDPCEncoder
+from sionna_scldpc.layers.harq import widened_algorithm
 from sionna_scldpc.layers.parameters import (
     BREAKWATER,
     Sharing,
@@ -32,25 +33,27 @@ from sionna_scldpc.layers.parameters import (
     tables_among,
     variable_names,
 )
+from sionna_scldpc.layers.settings import UNSET, algorithm_changes, confident
 from sionna_scldpc.layers.task import Tensor
-from sionna_scldpc.rules import MinSum
+from sionna_scldpc.rules import MinSum, Rule
 
 _TRAINABLE = (Window, Adaptive, BeliefPropagation)
-_FROM_ALGORITHM = ("window_size", "num_iter", "messages")
+_PAPERS_WINDOW = Window(size=10, num_iter=10, rule=MinSum(0.75), schedule="flooding", early_stop=False)
+_FROM_ALGORITHM = ("window_size", "num_iter", "messages", "cn_update", "cn_schedule", "llr_max")
 
 
 @keras.saving.register_keras_serializable("sionna_scldpc")
 class NeuralWindowDecoder(SCLDPCDecoder):
-    """The neural window decoder of Yun et al.: min-sum with a trainable weight on each check update.
+    """A decoder with a trainable weight on each check update. Input and output are those of `SCLDPCDecoder`.
 
-    Untrained, it is flooding min-sum with all weights 0.75 and no early stop. `from_algorithm` starts from any other
-    window, or from `BeliefPropagation`, which also serves block codes. Input and output are those of
-    `SCLDPCDecoder`.
+    Untrained, it is the code's default decoder on a block, a ring or uncoupled positions. On a coupled chain it is the
+    neural window decoder of Yun et al.: 10 iterations of flooding min-sum in a window of 10 positions, with all weights
+    0.75 and no early stop. `from_algorithm` starts from any other decoder.
 
     Args:
         encoder: Gives the code and the interleaver.
-        window_size: Positions in the window (W).
-        num_iter: Iterations a stage.
+        window_size: Positions in the window (W). On a ring it asks for a window that goes round.
+        num_iter: The most iterations; for a window, of each stage.
         messages: "keep" or "reset" the messages when the window shifts.
         hard_out: Whether to return bits rather than LLRs. Only LLRs have gradients.
         return_infobits: Whether to return the k information bits rather than the n sent bits.
@@ -58,56 +61,64 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         sharing: One weight for each iteration and "check" (of the protograph), "protograph_edge" or "edge"; one for
             each "iteration"; one for each check, "tied" across iterations; or one for each iteration and node "degree"
             or "edge_type". Other tables go by check where weights go by edge, unless a dict gives each its own.
+            None follows the shapes of the algorithm's tables. Without any it is "check", or "iteration" where that
+            would make over 10⁶ weights.
         target_size: Positions that training looks at (T). Weights that cannot reach them do not exist.
-        **kwargs: `extrinsic`, `return_state`, `check_update`, `gradient_limit`, `engine` and `precision`, as in
-            `SCLDPCDecoder`; `name` and `trainable`, as for any Keras layer.
+        cn_update, cn_schedule, llr_max: As in `SCLDPCDecoder`.
+        algorithm: What to start from, in the place of the default; see `from_algorithm`.
+        **kwargs: The other keywords of `SCLDPCDecoder`, such as `harq_mode` and `engine`.
 
     >>> import sionna_scldpc as sc
     >>> encoder = SCLDPCEncoder(sc.Ensemble.regular(3, 6).lift(z=100, length=20, seed=0))
     >>> NeuralWindowDecoder(encoder, messages="reset").count_params()
     84
+    >>> NeuralWindowDecoder(SCLDPCEncoder(500, 1000), num_iter=10, cn_update="minsum").algorithm.rule
+    MinSum(scale=1.0, offset=0.0)
     """
 
     def __init__(
         self,
         encoder: SCLDPCEncoder,
-        window_size: int = 10,
-        num_iter: int = 10,
-        messages: str = "keep",
+        window_size: int | None = None,
+        num_iter: int | None = None,
+        messages: str | None = None,
         hard_out: bool = True,
         return_infobits: bool = True,
         *,
         tables: str | Iterable[str] = "weights",
-        sharing: Sharing = "check",
+        sharing: Sharing | None = None,
         target_size: int = 1,
+        cn_update: str | Rule | None = None,
+        cn_schedule: str | None = None,
+        llr_max: float | None = UNSET,
+        algorithm: Trainable | None = None,
         **kwargs: Any,
     ) -> None:
-        algorithm, layout = kwargs.pop("_start_from", (None, None))
-        algorithm = algorithm or Window(
-            size=integer("window_size", window_size),
-            num_iter=integer("num_iter", num_iter),
-            rule=MinSum(0.75),
-            schedule="flooding",
-            early_stop=False,
-            messages=messages,
-        )
         code = code_of(encoder)
+        keywords = {"num_iter": num_iter, "cn_update": cn_update, "cn_schedule": cn_schedule, "llr_max": llr_max}
+        changes = algorithm_changes(algorithm, window_size=window_size, messages=messages, **keywords)
+        check_one_rule(cn_update, kwargs.get("check_update"))
+        if algorithm is None:
+            algorithm = _untrained(encoder, changes)
+            algorithm = algorithm if hard_out else confident(algorithm, code)
+        instance_of("algorithm", algorithm, *_TRAINABLE)
+        window = algorithm.outline(code).window
+        integer("num_iter", window.num_iter)
         self._names = tuple(variable_names(code, algorithm, tables))
-        self._sharing = checked_sharing(sharing)
-        self._target_size = integer("target_size", target_size, 1, algorithm.outline(code).window.size)
-        self._layout = layout or layout_of(algorithm, self._names)
+        self._sharing = fitting_sharing(code, algorithm, self._names) if sharing is None else checked_sharing(sharing)
+        self._target_size = integer("target_size", target_size, 1, window.size)
+        self._layout = kwargs.pop("_layout", None) or layout_of(algorithm, self._names)
         super().__init__(encoder, algorithm, hard_out, return_infobits, **kwargs)
 
     @classmethod
     @bridge.untraced
-    @forwards_to(__init__, SCLDPCDecoder.__init__, without=(*_FROM_ALGORITHM, "harq_mode"))
+    @forwards_to(__init__, SCLDPCDecoder.__init__, without=_FROM_ALGORITHM)
     def from_algorithm(
         cls,
         encoder: SCLDPCEncoder,
         algorithm: Trainable,
         *,
         tables: str | Iterable[str] = "weights",
-        sharing: Sharing | None = None,
         train_offsets: bool = False,
         **options: Any,
     ) -> Self:
@@ -117,7 +128,6 @@ class NeuralWindowDecoder(SCLDPCDecoder):
             algorithm: A `Window`, an `Adaptive` or a `BeliefPropagation`.
             tables: As in the constructor. An `Adaptive` also has "breakwater_weights" and so on, and "breakwater" for
                 all of those.
-            sharing: None follows the shapes of the algorithm's tables, and is "check" if it has no weights.
             train_offsets: Adds "offsets" to `tables`.
 
         The other keywords are those of the constructor.
@@ -125,14 +135,10 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         instance_of("algorithm", algorithm, *_TRAINABLE)
         code = code_of(encoder)
         window = algorithm.outline(code).window
-        integer("num_iter", window.num_iter)
-        for name in options.keys() & _FROM_ALGORITHM:
-            raise TypeError(f"{name} comes from the algorithm: change it there, with algorithm.replace(...)")
         if flag("train_offsets", train_offsets) and "offsets" not in window.trainable_tables:
             raise ValueError(f"train_offsets=True has no meaning for rule={window.rule!r}: use MinSum()")
         names = variable_names(code, algorithm, tables) + ["offsets"] * bool(train_offsets)
-        sharing = fitting_sharing(code, algorithm, names) if sharing is None else sharing
-        return cls(encoder, tables=names, sharing=sharing, _start_from=(algorithm, None), **options)
+        return cls(encoder, algorithm=algorithm, tables=names, **options)
 
     def _make_variables(self, algorithm: Algorithm) -> tuple[Algorithm, TableVariables]:
         variables = TableVariables.of(self.code, self._layout, self._names, self.sharing, self.target_size)
@@ -182,24 +188,29 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         new trace for those, and warns.
         """
         self._check_successor(algorithm)
-        core, tasks = self._core, (self._task, self._stateful_task)
-        algorithm, before = core.variables.fitted(algorithm), core.graph_key
-        core.set_algorithm(algorithm)
-        for name, values in zip(self._names, core.variables.values(algorithm), strict=True):
+        self._warn_of_latency(algorithm)
+        variables, stale = self._core.variables, False
+        algorithm = variables.fitted(algorithm)
+        for task in self._tasks():
+            core, before = task.core, task.core.graph_key
+            core.set_algorithm(
+                algorithm if task is self._task else widened_algorithm(algorithm, self.code, core.ports.code)
+            )
+            if core.graph_key != before:
+                stale |= task.traced or task.with_state.traced
+                task.traced = task.with_state.traced = False
+        for name, values in zip(self._names, variables.values(algorithm), strict=True):
             self.table_variable(name).assign(bridge.as_tensor(values, self.compute_dtype))
-        if any(task.traced for task in tasks) and core.graph_key != before:
-            for task in tasks:
-                task.traced = False
-            warnings.warn(
+        if stale:
+            warn(
                 "the new algorithm differs in more than its tables' values, and functions that were traced with the "
-                "ops engine will not follow it: make a new tf.function",
-                stacklevel=2,
+                "ops engine will not follow it: make a new tf.function"
             )
 
     def _check_successor(self, algorithm: Trainable) -> None:
         instance_of("algorithm", algorithm, *_TRAINABLE)
         code, way_out = self.code, "use NeuralWindowDecoder.from_algorithm"
-        if self._core.state_length(algorithm) != self._state_length:
+        if self._core.state_length(algorithm) != self._task.state_length:
             raise ValueError(f"{algorithm!r} keeps other messages than this decoder's algorithm: {way_out}")
         new, own = algorithm.outline(code).window, self._layout.outline(code).window
         if (new.size, new.num_iter) != (own.size, own.num_iter):
@@ -217,16 +228,50 @@ class NeuralWindowDecoder(SCLDPCDecoder):
             "tables": list(self.tables),
             "sharing": self.sharing,
             "target_size": self.target_size,
+            "regularizers": {name: _saved_regularizer(self.table_variable(name)) for name in self.tables},
+            "frozen": [name for name in self.tables if not self.table_variable(name).trainable],
         }
 
     @classmethod
-    def _from_parts(cls, encoder: SCLDPCEncoder, algorithm: Any, arguments: dict[str, Any]) -> Self:
-        layout = algorithm_from_dict(arguments.pop("layout"))
-        for each in (algorithm, layout):
-            instance_of("algorithm", each, *_TRAINABLE)
-        if arguments.pop("train_offsets", False):  # Version 1.
-            arguments["tables"] = ["weights", "offsets"]
-        return cls(encoder, _start_from=(algorithm, layout), **arguments)
+    @bridge.untraced
+    def from_config(cls, config: dict[str, Any]) -> Self:
+        config = dict(config)
+        if config.pop("train_offsets", False):  # Version 1.
+            config["tables"] = ["weights", "offsets"]
+        regularizers, frozen = config.pop("regularizers", {}), config.pop("frozen", [])  # From version 3 on.
+        config["_layout"] = algorithm_from_dict(config.pop("layout"))
+        instance_of("layout", config["_layout"], *_TRAINABLE)
+        decoder = super().from_config(config)
+        for name, regularizer in regularizers.items():
+            decoder.table_variable(name).regularizer = keras.regularizers.get(regularizer)
+        for name in frozen:
+            decoder.table_variable(name).trainable = False
+        return decoder
+
+
+def _untrained(encoder: SCLDPCEncoder, changes: dict[str, Any]) -> Any:
+    """The decoder that suits the encoder, with these changes to its fields."""
+    code = encoder.code
+    if code.chain.memory:
+        size = max(_PAPERS_WINDOW.size, code.chain.memory + 1)
+        return _PAPERS_WINDOW.replace(**{"size": size} | changes)
+    default: Any = default_algorithm(code, latency=encoder.latency)
+    if isinstance(default, BeliefPropagation) and changes.keys() & {"size", "messages"}:
+        if code.ring is None:
+            raise ValueError("window_size and messages have no meaning for a block code: leave them out")
+        default = Window(num_iter=default.num_iter, rule=default.rule, schedule=default.schedule)
+    return default.replace(**changes)
+
+
+def _saved_regularizer(variable: keras.Variable) -> Any:
+    try:
+        return variable.regularizer and keras.regularizers.serialize(variable.regularizer)
+    except NotImplementedError:  # Keras would refuse to save the trained weights too.
+        warn(
+            f"the regularizer of {variable.name} is left out of the file, since {type(variable.regularizer).__name__} "
+            "has no get_config: define that, under @keras.saving.register_keras_serializable()"
+        )
+        return None
 
 
 @keras.saving.register_keras_serializable("sionna_scldpc")

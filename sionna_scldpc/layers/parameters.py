@@ -94,13 +94,19 @@ class TableVariables:
         return algorithm
 
 
-def _refuse_huge(code: Code, algorithm: Any, sharing: Sharing) -> None:
+def _updates(code: Code, algorithm: Any) -> int:
+    """The check updates of a stage."""
     window = window_of(code, algorithm)
-    by_copy = "edge" in ([sharing] if isinstance(sharing, str) else sharing.values())
+    chain = code.ring if code.ring and algorithm.outline(code).goes_round(code) else code.chain
+    return window.num_iter * window.size * chain.checks
+
+
+def _refuse_huge(code: Code, algorithm: Any, sharing: Sharing) -> None:
+    window, updates = window_of(code, algorithm), _updates(code, algorithm)
+    sharings = {sharing} if isinstance(sharing, str) else set(sharing.values())
     code = sliding_view(code) if algorithm.outline(code).goes_round(code) else code
-    updates = window.num_iter * window.size * code.chain.checks
-    entries = updates * protograph(code).num_slots * (code.z if by_copy else 1)
-    if updates > _MOST_UPDATES or entries > _MOST_ENTRIES:
+    entries = updates * protograph(code).num_slots * (code.z if "edge" in sharings else 1)
+    if (updates > _MOST_UPDATES and sharings != {"iteration"}) or entries > _MOST_ENTRIES:
         raise ValueError(
             f"window_size={window.size}, num_iter={window.num_iter} and sharing={sharing!r} make {updates:,} check "
             f"updates with {entries:,} table entries, and a trainable decoder takes {_MOST_UPDATES:,} and "
@@ -145,6 +151,8 @@ def variable_names(code: Code, algorithm: Any, tables: str | Iterable[str]) -> l
 def fitting_sharing(code: Code, algorithm: Any, names: Sequence[str]) -> Sharing:
     """The sharing of the plain weights; or one for each table, if some of these variables need a finer one."""
     common = sharing_of(algorithm)
+    if window_of(code, algorithm).tables.weights is None and _updates(code, algorithm) > _MOST_UPDATES:
+        common = "iteration"
     finer: dict[str, str] = {}
     for breakwater in (False, True):
         for name in tables_among(names, breakwater):

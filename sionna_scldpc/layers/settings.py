@@ -3,8 +3,9 @@
 import inspect
 import math
 import sys
+from collections.abc import Callable
 from dataclasses import fields
-from functools import lru_cache
+from functools import partial
 from typing import Any
 
 import keras
@@ -13,24 +14,41 @@ import numpy as np
 from sionna_scldpc._arguments import integer, one_of
 from sionna_scldpc._records import Record
 from sionna_scldpc.algorithms.base import Algorithm
+from sionna_scldpc.algorithms.stopping import ParityStop
 from sionna_scldpc.algorithms.tables import Tables
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.layers.bridges import bridge
+from sionna_scldpc.rules import MinSum, Rule, SumProduct
 
 DTYPES = {"single": "float32", "double": "float64"}
+UNSET: Any = ...  # The default of `llr_max`, whose None has a meaning in Sionna.
 HINTS = {
     **{field.name: f"set it in the algorithm, as in Window({field.name}=...)" for field in fields(Window)},
-    "num_iter": "set it in the algorithm, as in Window(num_iter=20), or in the call",
-    "llr_max": "set it in the algorithm, as in Window(llr_max=30.0)",
-    "cn_update": "set the algorithm's rule, as in Window(rule=SumProduct())",
-    "cn_schedule": "set the algorithm's schedule, as in Window(schedule='flooding')",
+    "num_iter": "give it to a decoder's constructor, or in the call",
+    **dict.fromkeys(("cn_update", "cn_schedule", "llr_max"), "give it to a decoder's constructor"),
+    "vn_update": "variables always add their messages, so leave it out",
+    "prune_pcm": "a code holds only the checks that it needs, so leave it out",
+    **dict.fromkeys(
+        ("c2v_callbacks", "v2c_callbacks"), "train weights with NeuralWindowDecoder, or record messages with sc.trace"
+    ),
     "device": "the layer follows the device of its input",
 }
-_OTHERS_OF_SIONNA = {
-    *("c2v_callbacks", "v2c_callbacks", "vn_update", "prune_pcm", "pcm"),
-    *("hard_out", "return_infobits", "return_state", "harq_mode"),
+_OUTPUT_SETTINGS = {"hard_out", "return_infobits", "return_state", "harq_mode"}
+_RULES = {
+    "boxplus": SumProduct(),
+    "boxplus-phi": SumProduct(),
+    "minsum": MinSum(),
+    "min": MinSum(),
+    "offset-minsum": MinSum(offset=0.5),
 }
+_SIONNAS_FUNCTIONS = {
+    "cn_update_tanh": "boxplus",
+    "cn_update_phi": "boxplus-phi",
+    "cn_update_minsum": "minsum",
+    "cn_update_offset_minsum": "offset-minsum",
+}
+_SIONNAS_ITERATIONS = 20
 
 
 def is_setting(kind: type, name: str) -> bool:
@@ -40,7 +58,7 @@ def is_setting(kind: type, name: str) -> bool:
     if isinstance(found := inspect.getattr_static(kind, name, None), property):
         return found.fset is None
     ours = [base for base in kind.__mro__ if base.__module__.startswith("sionna_scldpc.")]
-    return name in HINTS or name in _OTHERS_OF_SIONNA or any(name in _argument_names(base) for base in ours)
+    return name in HINTS or name in _OUTPUT_SETTINGS or any(name in _argument_names(base) for base in ours)
 
 
 def _argument_names(kind: Any) -> list[str]:
@@ -60,7 +78,7 @@ def choose_precision(precision: str | None, dtype: Any) -> str:
     return one_of("precision", precision, DTYPES)
 
 
-def constant_integer(name: str, value: Any) -> int:
+def constant_integer(name: str, value: Any, low: int = 1) -> int:
     """`value` as an integer. As in Sionna, it may be a constant tensor, or a float such as `k / coderate`."""
     constant = bridge.static_value(value)
     if constant is None and value is not None:
@@ -69,7 +87,65 @@ def constant_integer(name: str, value: Any) -> int:
         constant = constant.item()
     if isinstance(constant, float) and math.isfinite(constant) and math.isclose(constant, round(constant)):
         constant = round(constant)
-    return integer(name, constant)
+    return integer(name, constant, low)
+
+
+def algorithm_changes(algorithm: Any, **keywords: Any) -> dict[str, Any]:
+    """The fields of the default algorithm that these keywords set. They cannot stand beside a user's `algorithm`."""
+    given = {name: value for name, value in keywords.items() if value is not (UNSET if name == "llr_max" else None)}
+    if given and algorithm is not None:
+        raise ValueError(
+            f"{' and '.join(given)} would change the default algorithm, and you gave one of your own: "
+            "change that one instead, with algorithm.replace(...)"
+        )
+    changes = {}
+    for name, value in given.items():
+        field, check = _KEYWORDS[name]
+        changes[field] = check(name, value)
+    return changes
+
+
+def _rule(name: str, value: Any) -> Rule:
+    if isinstance(value, Rule):
+        return value
+    if inspect.isfunction(value) and value.__module__.startswith("sionna."):
+        value = _SIONNAS_FUNCTIONS.get(value.__name__, value)
+    if callable(value):
+        raise TypeError(
+            f"{name}={value!r} would need Sionna's layout of messages: pass a rule such as MinSum(0.8), or write the "
+            "function for check_update=, as docs/layers.md shows"
+        )
+    return _RULES[one_of(name, value, _RULES)]
+
+
+# For each keyword of a decoder: the algorithm's field, and what makes its value. The algorithm checks the others.
+_KEYWORDS: dict[str, tuple[str, Callable[[str, Any], Any]]] = {
+    "num_iter": ("num_iter", partial(constant_integer, low=0)),
+    "num_bp_iter": ("num_iter", partial(constant_integer, low=0)),
+    "cn_update": ("rule", _rule),
+    "cn_schedule": ("schedule", partial(one_of, options=("flooding", "layered"))),
+    "llr_max": ("llr_max", lambda name, value: bridge.static_value(value)),
+    "window_size": ("size", constant_integer),
+    "messages": ("messages", lambda name, value: value),
+}
+
+
+def confident(algorithm: Any, code: Code) -> Any:
+    """A default algorithm of `code` for soft outputs: it iterates for at least as long as Sionna's does.
+
+    The checks of a clean frame hold after one iteration, which leaves the LLR of a punctured bit near 0.
+    """
+    if not algorithm.early_stop:
+        return algorithm
+    least, positions = min(algorithm.num_iter, _SIONNAS_ITERATIONS), None
+    if isinstance(algorithm, Window) and algorithm.size > 1 and algorithm.messages == "keep":
+        # A position is iterated on in `size` stages. The warm-up makes up for those that the first positions lack.
+        algorithm = algorithm.replace(warm_up=least)
+        least = -(-least // algorithm.size)
+    if isinstance(algorithm, Window):
+        positions = algorithm.tested_positions((code.ring or code.chain).memory)
+    stop = least < algorithm.num_iter and ParityStop(positions=positions, min_iter=least)
+    return algorithm.replace(early_stop=stop)
 
 
 def most_iterations(record: Record) -> int | None:
@@ -79,7 +155,6 @@ def most_iterations(record: Record) -> int | None:
     return min(filter(None, map(most_iterations, record.parts().values())), default=None)
 
 
-@lru_cache(maxsize=32)
 def with_iterations(code: Code, algorithm: Algorithm, num_iter: int) -> Algorithm:
     """`algorithm` with `num_iter` iterations in each window, which use the first rows of the tables."""
     changed = _changed(algorithm, num_iter)

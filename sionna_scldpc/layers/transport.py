@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,16 +12,15 @@ from sionna.phy.fec.scrambling import TB5GScrambler
 from sionna.phy.nr import PUSCHTransmitter
 from sionna.phy.nr.utils import calculate_tb_size
 
-from sionna_scldpc._arguments import flag, instance_of, integer, one_of, real
+from sionna_scldpc._arguments import flag, instance_of, one_of, real
 from sionna_scldpc.algorithms.base import Algorithm
-from sionna_scldpc.family.defaults import default_algorithm
 from sionna_scldpc.layers._framework import BACKEND
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.decoder import SCLDPCDecoder
 from sionna_scldpc.layers.encoder import SCLDPCEncoder
-from sionna_scldpc.layers.settings import DTYPES, constant_integer, with_iterations
+from sionna_scldpc.layers.harq import checked_versions
+from sionna_scldpc.layers.settings import DTYPES, UNSET, algorithm_changes, constant_integer
 from sionna_scldpc.layers.task import Array, Tensor
-from sionna_scldpc.rules import MinSum, SumProduct
 
 _LONGEST_WITH_CRC16 = 3824  # TS 38.212, 6.2.1.
 
@@ -41,10 +41,10 @@ class SCLDPCTBEncoder(Block):
         latency, engine: Those of `SCLDPCEncoder`.
 
     Input:
-        `[..., k]` bits, or `[..., num_tx, k]` for several transmitters.
+        `[..., k]` bits, or `[..., num_tx, k]` for several transmitters. `rv=` takes a list of redundancy versions.
 
     Output:
-        `[..., n]` or `[..., num_tx, n]` sent bits.
+        `[..., n]` or `[..., num_tx, n]` sent bits. With `rv`, an axis of `len(rv)` stands before the last.
     """
 
     @bridge.untraced
@@ -146,6 +146,11 @@ class SCLDPCTBEncoder(Block):
         return np.array([self.n])
 
     @property
+    def output_perm_inv(self) -> Array:
+        """The permutation that undoes the interleaver."""
+        return self._encoder.out_int_inv
+
+    @property
     def ldpc_encoder(self) -> SCLDPCEncoder:
         """It encodes the block with its CRC, and interleaves."""
         return self._encoder
@@ -164,16 +169,20 @@ class SCLDPCTBEncoder(Block):
     def cb_crc_encoder(self) -> None:
         """None, as in Sionna for a single code block."""
 
-    def call(self, inputs: Tensor) -> Tensor:
-        bits = self._checked(inputs, self.k, self.precision)
+    def call(self, inputs: Tensor, *, rv: Sequence[int] | None = None) -> Tensor:
+        bits = self._checked(inputs, (self.k,), self.precision)
         if self.k_padding:
-            bits = bridge.take(bits, np.minimum(np.arange(self.tb_size), self.k))
-        sent = self._encoder(self._crc(bits))
-        return 0.5 + (sent - 0.5) * bridge.like(sent, self._signs)
+            bits = bridge.pad(bits, self.k_padding)
+        return 0.5 + self._scrambled(self._encoder(self._crc(bits), rv=rv) - 0.5, rv)
 
-    def _checked(self, inputs: Tensor, width: int, precision: str) -> Tensor:
+    def _scrambled(self, values: Tensor, rv: Any) -> Tensor:
+        """`values`, with the other sign where the scrambler flips a bit. All versions have the same scrambling."""
+        signs = bridge.like(values, self._signs)
+        return values * (signs if rv is None else signs[..., None, :])
+
+    def _checked(self, inputs: Tensor, last: tuple[int, ...], precision: str) -> Tensor:
         x = bridge.as_tensor(inputs, DTYPES[precision])
-        shape, wanted = bridge.static_shape(x), (self.num_tx, width) if self.num_tx > 1 else (width,)
+        shape, wanted = bridge.static_shape(x), (self.num_tx, *last) if self.num_tx > 1 else last
         if shape is None or shape[-len(wanted) :] != wanted:
             raise ValueError(f"the input has shape {shape}: its last axes must have the lengths {list(wanted)}")
         return x
@@ -200,23 +209,21 @@ def _size(k: int, n: int, target_coderate: float, symbol_bits: int, num_layers: 
     return max(k, int(calculate_tb_size(symbol_bits, rate, k, n, num_layers=num_layers, return_cw_length=False)[0]))
 
 
-_RULES = {"boxplus": SumProduct(), "boxplus-phi": SumProduct(), "minsum": MinSum(), "offset-minsum": MinSum(offset=0.5)}
-
-
 class SCLDPCTBDecoder(Block):
     """Sionna's `TBDecoder` for an `SCLDPCTBEncoder`: it descrambles, decodes and checks the CRC.
 
     Args:
         encoder: Gives the sizes, the code and the scrambling.
         num_bp_iter: The most iterations. None leaves those of `default_algorithm`.
-        cn_update: "boxplus", "boxplus-phi", "minsum" or "offset-minsum". None leaves the default's rule.
+        cn_update: As in `SCLDPCDecoder`. None leaves the default's rule.
         vn_update: Only "sum".
         precision, device: As in Sionna; `device` exists in Sionna 2 only.
-        algorithm: Any algorithm, in the place of the default and of `num_bp_iter` and `cn_update`.
-        engine: That of `SCLDPCDecoder`.
+        num_iter: Another name for `num_bp_iter`.
+        cn_schedule, llr_max, algorithm, harq_mode, engine: Those of `SCLDPCDecoder`.
 
     Input:
-        `[..., n]` LLRs, log p(1)/p(0), or `[..., num_tx, n]` for several transmitters.
+        `[..., n]` LLRs, log p(1)/p(0), or `[..., num_tx, n]` for several transmitters. With `harq_mode`, `rv=` takes
+        the redundancy versions, and an axis of `len(rv)` then stands before the last.
 
     Output:
         The `[..., k]` bits, and `[...]` booleans that tell whether the CRC holds.
@@ -232,19 +239,31 @@ class SCLDPCTBDecoder(Block):
         precision: str | None = None,
         device: str | None = None,
         *,
+        num_iter: int | None = None,
+        cn_schedule: str | None = None,
+        llr_max: float | None = UNSET,
         algorithm: Algorithm | None = None,
+        harq_mode: bool = False,
         engine: str = "auto",
     ) -> None:
         place = placement(precision, device)
         super().__init__(**place)
         instance_of("encoder", encoder, SCLDPCTBEncoder)
         one_of("vn_update", vn_update, ("sum",))
-        if algorithm is None:
-            algorithm = _adjusted_default(encoder.ldpc_encoder, num_bp_iter, cn_update)
-        elif num_bp_iter is not None or cn_update is not None:
-            raise ValueError("num_bp_iter and cn_update change the default algorithm: set them in the one you gave")
+        if num_bp_iter is not None and num_iter is not None:
+            raise ValueError(f"num_bp_iter={num_bp_iter} and num_iter={num_iter} are the same setting: give one")
         self._tb_encoder = encoder
-        self._decoder = SCLDPCDecoder(encoder.ldpc_encoder, algorithm, engine=engine, precision=self.precision)
+        self._decoder = SCLDPCDecoder(
+            encoder.ldpc_encoder,
+            algorithm,
+            num_iter=algorithm_changes(algorithm, num_bp_iter=num_bp_iter).get("num_iter", num_iter),
+            cn_update=cn_update,
+            cn_schedule=cn_schedule,
+            llr_max=llr_max,
+            harq_mode=harq_mode,
+            engine=engine,
+            precision=self.precision,
+        )
         # One of its own: a shared one would build its matrix anew in each call, for the other length.
         self._crc = CRCDecoder(CRCEncoder(encoder.tb_crc_encoder.crc_degree, **place), **place)
 
@@ -268,17 +287,12 @@ class SCLDPCTBDecoder(Block):
         """It decodes the descrambled LLRs."""
         return self._decoder
 
-    def call(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+    def call(self, inputs: Tensor, *, rv: Sequence[int] | None = None) -> tuple[Tensor, Tensor]:
         encoder = self._tb_encoder
-        llr = encoder._checked(inputs, self.n, self.precision)
-        bits, holds = self._crc(self._decoder(llr * bridge.like(llr, encoder._signs)))
+        last = (self.n,) if rv is None else (len(checked_versions(rv)), self.n)
+        llr = encoder._scrambled(encoder._checked(inputs, last, self.precision), rv)
+        if rv is None and self._decoder.harq_mode:
+            llr = llr[..., None, :]
+        # With one more axis in front, the decoder cannot take an axis of frames for that of the versions.
+        bits, holds = self._crc(self._decoder(llr[None], rv=rv)[0])
         return bits[..., : encoder.k], holds[..., 0]
-
-
-def _adjusted_default(encoder: SCLDPCEncoder, num_bp_iter: int | None, cn_update: str | None) -> Algorithm:
-    algorithm: Any = default_algorithm(encoder.code, latency=encoder.latency)
-    if cn_update is not None:
-        algorithm = algorithm.replace(rule=_RULES[one_of("cn_update", cn_update, _RULES)])
-    if num_bp_iter is not None:
-        algorithm = with_iterations(encoder.code, algorithm, integer("num_bp_iter", num_bp_iter, 0))
-    return algorithm

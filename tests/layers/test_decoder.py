@@ -172,10 +172,10 @@ def test_bad_input(encoder, engine):
         ({"algorithm": SMALL.with_tables(geometry=(1, 1, 2))}, ValueError, "another geometry"),
         ({"extrinsic": True}, ValueError, "hard_out=False"),
         ({"hard_out": "no"}, TypeError, "hard_out='no'"),
-        ({"engine": "gpu"}, ValueError, "engine='gpu'"),
+        ({"engine": "tpu"}, ValueError, "engine='tpu'"),
         ({"precision": "half"}, ValueError, "precision='half'"),
         ({"dtype": "float16"}, ValueError, "precision="),
-        ({"num_iter": 20}, TypeError, r"Window\(num_iter=20\)"),
+        ({"early_stop": False}, TypeError, r"Window\(early_stop="),
     ],
 )
 def test_bad_arguments(encoder, arguments, error, message):

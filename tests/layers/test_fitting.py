@@ -52,6 +52,17 @@ def test_collection_keeps_hard_frames_in_equal_shares_of_the_snrs(encoder):
         assert frame_errors(decoder, bits, inputs["llr"]) == 16 and sorted(inputs["snr"]) == [4] * 8 + [5] * 8
 
 
+def test_a_link_with_a_seed_gets_a_new_one_for_each_batch(encoder):
+    def link(batch_size, ebno_db, seed=0):
+        seeds.append(seed)
+        return transmit(encoder, batch_size, seed=seed)
+
+    seeds = []
+    for _ in range(2):
+        ActiveCollection(sc.SCLDPCDecoder(encoder, POOR, False), 2, link=link, batch_size=2, pool_size=6).collect()
+    assert len(set(seeds)) == 3 and seeds[:3] == seeds[3:]
+
+
 def test_a_list_of_inputs_suits_fit(encoder):
     def link(batch_size, ebno_db):
         bits, llr = transmit(encoder, batch_size)
@@ -171,7 +182,9 @@ def test_bad_input(encoder):
         (soft.__call__, {}, "pass link="),
         (soft, {"link": lambda *_: (llr, bits)}, "in that order"),
         (soft, {"link": lambda *_: (bits, [llr, 0.5])}, "also a noise variance"),
-        (soft, {"link": lambda *_: (llr > 0, llr)}, "for bits of shape"),
+        (soft, {"link": lambda *_: (array(encoder(bits)), llr)}, "for bits of shape"),
+        (soft, {"link": lambda *_: (bits, llr > 0)}, "decided bits"),
+        (soft, {"link": lambda *_: (bits, -llr)}, "oppose its bits"),
         (soft, {"link": lambda *_: (bits, llr), "channel": "awgn"}, "beside a link"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -6,7 +6,7 @@ import pytest
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 
 import sionna_scldpc as sc
-from tests.layers.helpers import BACKEND, array, gradients, tensor, tensorflow_only, torch_only, traced, transmit
+from tests.layers.helpers import BACKEND, array, gradients, tensor, tensorflow_only, torch_only, transmit
 
 K, N = 96, 128
 
@@ -39,7 +39,7 @@ def test_the_layers_send_and_combine_the_columns_of_the_mother(encoder, rv):
 @pytest.mark.parametrize(("k", "n", "latency"), [(400, 500, None), (900, 1200, 400), (12_000, 15_000, None)])
 def test_a_second_transmission_rescues_the_first(k, n, latency):
     encoder = sc.SCLDPCEncoder(k, n, latency=latency)
-    decoder = sc.SCLDPCDecoder(encoder, harq_mode=True)
+    decoder = sc.NeuralWindowDecoder(encoder, harq_mode=True)
     bits, llr = received(encoder, [0, 2], 0.8, frames=2)
     np.testing.assert_array_equal(array(encoder(bits, rv=[0]))[:, 0], array(encoder(bits)))
     assert np.any(array(decoder(llr[:, :1], rv=[0])) != bits, axis=1).all()
@@ -80,19 +80,54 @@ def test_gradients_add_up_over_the_versions(encoder):
     np.testing.assert_allclose(twice, np.stack([once, once], axis=1), atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("k", "n", "latency", "sharing"),
+    [
+        (K, N, None, "protograph_edge"),
+        (K, N, None, "iteration"),
+        (2 * K, 2 * N, N, "check"),
+        (12_000, 15_000, None, "check"),
+    ],
+)
+def test_a_neural_decoder_keeps_its_weights_on_the_checks_of_the_first_version(k, n, latency, sharing):
+    """Checks of a version that brings no LLRs say nothing, so then the mother decodes as the plain code does."""
+    encoder, options = sc.SCLDPCEncoder(k, n, latency=latency), {"num_iter": 2, "hard_out": False, "sharing": sharing}
+    plain, combining = (sc.NeuralWindowDecoder(encoder, harq_mode=mode, **options) for mode in (False, True))
+    bits, llr = received(encoder, [0, 2], 0.6, frames=2)
+    llr[:, 1] = 0
+    combining(llr, rv=[0, 2])
+    plain.set_weights([np.random.default_rng(0).uniform(0.5, 1, plain.count_params())])
+    combining.set_algorithm(plain.algorithm.with_tables(damping=[[0.2]]))
+    plain.set_algorithm(combining.algorithm)
+    soft, _, by_weights = gradients(combining, llr, bits, rv=[0, 2])
+    expected, _, wanted = gradients(plain, llr[:, 0], bits)
+    np.testing.assert_allclose(soft, expected, atol=1e-3)
+    np.testing.assert_allclose(by_weights, wanted, rtol=1e-3, atol=1e-3 * np.abs(wanted).max())
+    fixed = sc.SCLDPCDecoder(encoder, plain.algorithm, hard_out=False, harq_mode=True)
+    np.testing.assert_allclose(array(fixed(llr, rv=[0, 2])), soft, atol=1e-4)
+
+
 def test_versions_may_be_met_first_while_tracing():
     encoder = sc.SCLDPCEncoder(K, N)
-    decoder = sc.SCLDPCDecoder(encoder, harq_mode=True)
+    decoder = sc.NeuralWindowDecoder(encoder, harq_mode=True, return_converged=True)
 
-    def link(bits):
-        return decoder(4 * encoder(bits, rv=[2, 3]) - 2, rv=[2, 3])
+    def link(bits, rv):
+        first = decoder(4 * encoder(bits) - 2)[0]
+        return decoder(4 * encoder(first, rv=rv) - 2, rv=rv)
 
     if BACKEND == "torch":
         import torch
-    compiled = torch.compile(link, backend="aot_eager") if BACKEND == "torch" else traced(link, K)
+
+        compiled, sets = torch.compile(link, backend="aot_eager", fullgraph=True), [[2, 3], [0, 1], [0, 2, 3]]
+    else:
+        import tensorflow as tf
+
+        compiled, sets = tf.function(link, jit_compile=True), [[2, 3]]
     bits = transmit(encoder, 3)[0]
-    for function in (compiled, link):
-        np.testing.assert_array_equal(array(function(tensor(bits))), bits)
+    for rv in sets:
+        for function in (compiled, link):
+            decided, converged = map(array, function(tensor(bits), rv))
+            assert np.array_equal(decided, bits) and converged.all()
 
 
 def round_trip(encoder):
@@ -127,8 +162,6 @@ def test_what_has_no_versions_says_so(encoder, code):
         sc.SCLDPCDecoder(plain, harq_mode=True)
     with pytest.raises(ValueError, match="build it with harq_mode=True"):
         sc.SCLDPCDecoder(encoder)(llr, rv=[0, 2])
-    with pytest.raises(ValueError, match="variables"):
-        sc.NeuralWindowDecoder.from_algorithm(encoder, sc.BeliefPropagation(num_iter=2), harq_mode=True)
     decoder = sc.SCLDPCDecoder(encoder, harq_mode=True)
     for rv, message in [([], "not a list"), (2, "not a list"), ([0, 4], "rv=4"), ([0, 2, 3], rf"\[3, {N}\]")]:
         with pytest.raises(ValueError, match=message):

@@ -28,15 +28,17 @@ def test_a_short_frame_holds_the_bits_of_5g():
     np.testing.assert_array_equal(array(mixed(bits)), expected[:, sc.link_interleaver(mixed.code)])
 
 
-@pytest.mark.parametrize(("k", "n", "latency"), [(100, 240, None), (600, 1200, 400), (12_000, 24_000, None)])
-def test_the_default_pair_decodes(k, n, latency):
-    encoder = sc.SCLDPCEncoder(k, n, latency=latency)
-    decoder = sc.SCLDPCDecoder(encoder)
-    assert encoder.code == sc.link_code(k, n, latency=latency) and encoder.delay == 0
-    assert decoder.algorithm == sc.default_algorithm(encoder.code, latency=latency)
-    bits, llr = transmit(encoder, 2, sigma=0.6)
-    assert np.any((llr > 0) != array(encoder(bits)))
-    np.testing.assert_array_equal(array(decoder(llr)), bits)
+def test_a_permutation_puts_the_bits_where_shaping_needs_them():
+    """Here the information bits that are sent come last."""
+    code = sc.link_code(100, 240)
+    order = np.argsort(~np.isin(code.sent_positions, code.info_positions), kind="stable")[::-1].copy()
+    encoder = sc.SCLDPCEncoder(100, 240, interleaver=tensor(order))
+    bits, llr = transmit(encoder, 3, sigma=0.4)
+    sent = array(encoder(bits))
+    np.testing.assert_array_equal(sent, code.encode(bits)[:, code.sent_positions[order]])
+    np.testing.assert_array_equal(array(encoder(bits, rv=[0, 2]))[:, 0], sent)
+    np.testing.assert_array_equal(array(sc.SCLDPCDecoder(encoder, return_infobits=False)(llr)), sent)
+    np.testing.assert_array_equal(encoder.interleaver, order)
 
 
 @tensorflow_only
@@ -66,6 +68,7 @@ def test_the_delay_follows_the_depth(code):
 
 def test_the_interleaver_and_the_latency_are_saved(code, tmp_path):
     encoders = [sc.SCLDPCEncoder(600, 1200, 4, latency=400), sc.SCLDPCEncoder(code, interleaver="across", depth=2)]
+    encoders.append(sc.SCLDPCEncoder(code, interleaver=np.random.default_rng(0).permutation(code.n)))
     inputs = [keras.Input((encoder.k,)) for encoder in encoders]
     keras.Model(inputs, [encoder(x) for encoder, x in zip(encoders, inputs, strict=True)]).save(tmp_path / "m.keras")
     model = keras.saving.load_model(tmp_path / "m.keras")
@@ -87,6 +90,9 @@ def test_arguments_that_do_not_go_together(code):
         ((100, 101), {}, ValueError, "rate"),
         ((100, 200, 6), {}, ValueError, "num_bits_per_symbol=6"),
         ((600, 1200), {"latency": 400, "depth": 2}, ValueError, "beyond latency=400"),
+        ((600, 1200), {"latency": 400, "interleaver": range(1199, -1, -1)}, ValueError, "beyond latency=400"),
+        ((100, 200), {"interleaver": [0] * 200}, ValueError, "no permutation"),
+        ((code,), {"family": "link-1"}, TypeError, "is given with a code"),
     ]:
         with pytest.raises(error, match=message):
             sc.SCLDPCEncoder(*arguments, **options)

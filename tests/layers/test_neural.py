@@ -199,12 +199,10 @@ class Receiver(keras.Model):
         return self.decoder(llr)
 
 
-@pytest.mark.parametrize("kind", ["functional", "subclassed"])
-def test_fit_lowers_the_loss(encoder, kind):
+def test_fit_lowers_the_loss_of_a_subclassed_model(encoder):
     poor = sc.Window(size=4, num_iter=3, rule=sc.MinSum(0.2), schedule="flooding", early_stop=False)
     decoder = sc.NeuralWindowDecoder.from_algorithm(encoder, poor, hard_out=False, train_offsets=True)
-    inputs = keras.Input((encoder.n,))
-    model = keras.Model(inputs, decoder(inputs)) if kind == "functional" else Receiver(decoder)
+    model = Receiver(decoder)
     model.compile(keras.optimizers.Adam(0.05), keras.losses.BinaryCrossentropy(from_logits=True))
     bits, llr = transmit(encoder, 40)
     losses = model.fit(llr, bits, batch_size=16, epochs=3, shuffle=False, verbose=0).history["loss"]

@@ -52,7 +52,7 @@ def test_a_saved_model_keeps_its_code_weights_schedule_and_breakwater(tmp_path):
 
 
 @pytest.mark.parametrize("backend", ["tensorflow", "torch"])
-@pytest.mark.parametrize(("version", "gradient"), [(1, "systematic"), (2, "exact")])
+@pytest.mark.parametrize(("version", "gradient"), [(1, "systematic"), (2, "exact"), (3, "exact")])
 def test_the_samples_of_each_back_end_open(backend, version, gradient):
     check(keras.saving.load_model(SAMPLES / f"model-{backend}-v{version}.keras"), gradient)
 
@@ -76,9 +76,36 @@ def test_a_deep_copy_has_its_own_weights(encoder):
     assert isinstance(decoder.algorithm, sc.Adaptive) and decoder.algorithm.window.tables.weights[0, 0] == 0.5
 
 
+def test_a_regularizer_and_a_frozen_table_are_saved(encoder, tmp_path):
+    decoder = sc.NeuralWindowDecoder(encoder, 4, 3, tables=["weights", "damping"])
+    decoder.table_variable("weights").regularizer = keras.regularizers.L1(0.5)
+    decoder.table_variable("damping").trainable = False
+    keras.Sequential([keras.Input((encoder.n,)), decoder]).save(tmp_path / "model.keras")
+    loaded = keras.saving.load_model(tmp_path / "model.keras")
+    assert [variable.name for variable in loaded.trainable_weights] == ["check_weights"]
+    assert [array(loss).item() for loss in loaded.losses] == [0.5 * 12 * 0.75]
+
+    decoder.table_variable("weights").regularizer = type("Mine", (keras.Regularizer,), {})()
+    with pytest.warns(UserWarning, match="Mine has no get_config"):
+        decoder.get_config()
+
+
+def test_a_saved_encoder_keeps_its_code_when_the_family_is_mended():
+    """The release wrote the sizes alone. Its code for these has codewords of weight 7."""
+    released = {"version": 2, "k": 6336, "n": 8448, "latency": 4224, "interleaver": "across"}
+    old, new = sc.SCLDPCEncoder.from_config(released), sc.SCLDPCEncoder(6336, 8448, latency=4224)
+    assert old.code.fingerprint == "5134c7a93117d5cc" != new.code.fingerprint
+    bits = transmit(old, 1)[0]
+    for encoder in (old, new):
+        again = sc.SCLDPCEncoder.from_config(encoder.get_config())
+        np.testing.assert_array_equal(array(again(bits, rv=[0, 2]))[:, 0], array(encoder(bits)))
+    with pytest.raises(ValueError, match="was saved with the code"):
+        sc.SCLDPCEncoder.from_config(new.get_config() | {"family": "link-1"})
+
+
 def test_a_config_from_a_later_release_is_refused(encoder):
-    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
-        sc.SCLDPCEncoder.from_config(encoder.get_config() | {"version": 3})
+    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
+        sc.SCLDPCEncoder.from_config(encoder.get_config() | {"version": 4})
 
 
 if __name__ == "__main__":

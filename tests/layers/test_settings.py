@@ -11,7 +11,7 @@ from tests.layers.helpers import array, gradients, transmit
 @pytest.mark.parametrize(
     ("name", "value", "hint"),
     [
-        ("cn_update", "minsum", "rule=SumProduct"),
+        ("cn_update", "minsum", "constructor"),
         ("early_stop", False, r"Window\(early_stop="),
         ("hard_out", False, "build a new layer"),
         ("window_size", 5, "build a new layer"),

@@ -104,6 +104,16 @@ def test_auto_takes_the_kernels_on_cuda_and_keeps_them_out_of_cuda_graphs(encode
     assert sent.shape == (2, encoder.n) and sent.device.type == "cuda"
 
 
+@pytest.mark.parametrize("kind", ["SCLDPCDecoder", "NeuralWindowDecoder"])
+def test_every_output_is_on_the_device_of_the_input(kind):
+    encoder = sc.SCLDPCEncoder(96, 128)
+    decoder = getattr(sc, kind)(encoder, return_state=True, return_converged=True, harq_mode=True)
+    llr = encoder(torch.empty(3, 96, device="meta"), rv=[0, 2])
+    first = decoder(llr, rv=[0, 2], training=True)
+    again = decoder(llr, rv=[0, 2], msg_v2c=np.zeros(tuple(first[1].shape)))
+    assert {output.device.type for output in (*first, *again)} == {"meta"}
+
+
 def link(engine):
     encoder = sc.SCLDPCEncoder(sc.Ensemble.regular(2, 4).lift(z=8, length=2, girth=4), engine=engine)
     window = sc.Window(size=2, num_iter=2, schedule="flooding")

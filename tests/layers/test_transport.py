@@ -80,6 +80,23 @@ def test_the_pair_may_be_built_and_run_in_a_graph():
 def test_sionnas_decoder_arguments_change_the_default_algorithm():
     algorithm = SCLDPCTBDecoder(SCLDPCTBEncoder(*SMALL), 7, "minsum").ldpc_decoder.algorithm
     assert (algorithm.num_iter, algorithm.rule) == (7, sc.MinSum())
+    algorithm = SCLDPCTBDecoder(
+        SCLDPCTBEncoder(*SMALL), num_iter=9, cn_schedule="flooding", llr_max=8
+    ).ldpc_decoder.algorithm
+    assert (algorithm.num_iter, algorithm.schedule, algorithm.llr_max) == (9, "flooding", 8)
+
+
+@pytest.mark.parametrize("users", [1, 2])
+def test_a_second_transmission_rescues_a_block(users):
+    encoder = SCLDPCTBEncoder(200, 280, 0.75, 4, n_rnti=[1, 2][:users], n_id=[1] * users)
+    decoder, bits = SCLDPCTBDecoder(encoder, harq_mode=True), random_bits(3, users, 200)
+    sent = array(encoder(bits, rv=[0, 2]))
+    np.testing.assert_array_equal(sent[:, :, 0], array(encoder(bits)))
+    llr = 3 * (2 * sent - 1 + 0.8 * np.random.default_rng(0).normal(size=sent.shape))
+    for holds in (decoder(llr[:, :, 0])[1], decoder(llr[:, :, :1], rv=[0])[1]):
+        assert array(holds).tolist() == [[False] * users] * 3
+    decided, holds = map(array, decoder(llr, rv=[0, 2]))
+    assert np.array_equal(decided, bits) and holds.all()
 
 
 def test_bad_arguments():

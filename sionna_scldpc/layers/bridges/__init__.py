@@ -2,8 +2,8 @@
 
 run(task, x, weights, num_iter)
     Runs a `Task` on `[..., task.width_in]` with the engine that suits the place, differentiably.
-as_tensor(x, dtype), as_arrays(tensors), concatenate(tensors)
-    Conversions, and a join along the last axis, that keep float64.
+as_tensor(x, dtype), as_arrays(tensors), concatenate(tensors), pad(x, count)
+    Conversions, and joins along the last axis with tensors or zeros, that keep float64 and the device.
 take(x, indices), like(x, array)
     `x[..., indices]`, where the index one past the end reads 0; and an array with the dtype and device of `x`.
 static_shape(x), static_value(x)

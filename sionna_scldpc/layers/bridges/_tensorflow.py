@@ -34,6 +34,7 @@ __all__ = [
     "concatenate",
     "constant",
     "like",
+    "pad",
     "run",
     "scan",
     "static_shape",
@@ -69,6 +70,10 @@ def as_arrays(tensors: Sequence[Tensor]) -> list[Array]:
 
 def concatenate(tensors: Sequence[Tensor]) -> Tensor:
     return tf.concat(list(tensors), axis=-1)
+
+
+def pad(x: Tensor, count: int) -> Tensor:
+    return concatenate([x, tf.zeros(tf.concat([tf.shape(x)[:-1], [count]], 0), x.dtype)])
 
 
 def take(x: Tensor, indices: Array) -> Tensor:

@@ -14,6 +14,7 @@ from sionna_scldpc.layers.bridges._torch_loops import (
     exporting,
     scan,
     sweep,
+    table,
     vector_jacobian,
     with_gradient,
 )
@@ -30,6 +31,7 @@ __all__ = [
     "concatenate",
     "constant",
     "like",
+    "pad",
     "run",
     "scan",
     "static_shape",
@@ -52,12 +54,21 @@ def concatenate(tensors: Sequence[Tensor]) -> Tensor:
     return torch.cat([tensor.to(tensors[0].device) for tensor in tensors], dim=-1)
 
 
+def pad(x: Tensor, count: int) -> Tensor:
+    return torch.nn.functional.pad(x, (0, count))
+
+
 def take(x: Tensor, indices: Array) -> Tensor:
-    return torch.nn.functional.pad(x, (0, 1))[..., torch.as_tensor(indices, device=x.device)]
+    return pad(x, 1)[..., _on_device(indices, x)]
 
 
 def like(x: Tensor, array: Array) -> Tensor:
-    return torch.as_tensor(array).to(x)
+    return _on_device(array, x).to(x.dtype)
+
+
+def _on_device(array: Array, x: Tensor) -> Tensor:
+    """An array that lives on is copied to a device only once."""
+    return torch.as_tensor(array, device=x.device) if torch.compiler.is_compiling() else table(array, x)
 
 
 def static_shape(x: Tensor) -> tuple[int, ...]:
