@@ -150,8 +150,10 @@ class SCLDPCDecoder(CodingLayer):
         task = Decoding(
             self.engine, DecoderCore(ports, algorithm, variables, self.precision, self.gradient_limit, update)
         )
-        self._fit_for_engine(task.with_state)
-        return self._fit_for_engine(task)
+        task.with_state.ops_problem = self._fit_for_engine(task).ops_problem
+        if self.return_state:
+            self._fit_for_engine(task.with_state)
+        return task
 
     def _make_mothers(self) -> Mothers:
         self.encoder._need_versions("harq_mode=True")
