@@ -18,7 +18,7 @@ from sionna_scldpc.bench.kernels import Case, edge_updates, seconds_a_frame
 from sionna_scldpc.bench.links import link_cost_ratios
 from sionna_scldpc.kernels.threads import thread_count
 
-PARTS = ("kernels", "graphs", "simulation", "streams", "keras", "links")
+PARTS = ("kernels", "graphs", "simulation", "streams", "keras", "links", "gpu")
 _FIRST_DECODE = """
 import numpy, sionna_scldpc as sc
 code = sc.Ensemble.regular(3, 6).lift(z=100, length=100, seed=0)
@@ -180,3 +180,14 @@ class Bench:
         for length, value in layers.ops_compile_seconds(self.code).items():
             self.row(f"XLA compilation at L = {length}", value, "s")
         self.row("time of the layer in graph mode over the NumPy call", layers.graph_overhead(self.code).ratio)
+
+    def gpu(self) -> None:
+        self.say("The fused kernel on a GPU")
+        try:
+            from sionna_scldpc.bench.gpu import GpuBench
+
+            bench = GpuBench(self.say, self.quick)
+        except ImportError as error:
+            self.say(f"  not measured, since it needs Sionna 2, Triton and a GPU: {error}")
+            return
+        bench.run()

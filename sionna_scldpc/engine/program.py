@@ -47,6 +47,7 @@ class Listing:
         self.windows = [use.window for use in self._uses]
         self.backward = driver.FORWARD_ONLY if outline.backward is None else _VARIANTS[outline.variant]
         self.by_check = any(table.shape[1] > 1 for window in self.windows for table in _values(window))
+        self.weight_axes = max(window.table(name).ndim for window in self.windows for name in ("weights", "offsets"))
         self._shapes = [self._entry_shape(window) for window in self.windows]
         self._first_entries = np.cumsum([0, *(rows * checks for rows, checks in self._shapes)])
 

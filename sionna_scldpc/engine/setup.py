@@ -29,6 +29,39 @@ class Memory(NamedTuple):
     scratch: NDArray[np.uint8]
 
 
+def spec_of(listing: Listing, layout: Layout, graph: SlotGraph, real: np.dtype[Any], stateful: bool) -> m.Spec:
+    """What the operations must be able to do for these windows on this graph."""
+    outline, windows = listing.outline, listing.windows
+    window, form = outline.window, outline.window.rule.form
+    fixed = window.rule.fixed_point
+    saturate = bool(fixed and fixed.can_saturate(graph.max_column_degree))
+    floods_all = outline.whole_chain and window.schedule == "flooding" and window.tables.active is None
+    return m.Spec(
+        rule=form,
+        dtype=fixed.dtype if fixed else real.name,
+        real=real.name,
+        lanes=layout.lanes,
+        circulant=layout.circulant,
+        width=layout.width,
+        slot_bytes=layout.slot_bytes,
+        in_place=window.schedule == "layered" and not graph.parallel_edges,
+        masked=not (layout.circulant or outline.in_lockstep),
+        degrees=graph.degrees,
+        column_degrees=graph.column_degrees,
+        weight_axes=listing.weight_axes,
+        offsets=any(each.rule.offset or each.tables.offsets is not None for each in windows),
+        damped=any(each.tables.damping is not None for each in windows),
+        summing=floods_all and not layout.circulant,
+        holds=window.decided != "active",
+        send_decisions=window.decided == "decision",
+        saturate=saturate,
+        ordered=saturate and layout.circulant and graph.parallel_edges,
+        amends=form.amend is not None,
+        stateful=stateful,
+        scratch_vectors=m.ENGINE_VECTORS + form.arrays,
+    )
+
+
 class MachineSetup:
     """All that the driver needs besides the LLRs. One setup serves many threads.
 
@@ -58,7 +91,7 @@ class MachineSetup:
         self.layout = layout = Layout.choose(code, self.dtype.itemsize, circulant)
         self._ring = min(max(ring, listing.ring), code.chain.check_positions)
         self.graph, self.mirrored = self.graphs(layout)
-        self.spec = self._spec(stateful)
+        self.spec = spec_of(listing, layout, self.graph, real, stateful)
         if self.spec.ordered:
             self.graph, self.mirrored = self.graphs(layout, ordered=True)
 
@@ -79,36 +112,6 @@ class MachineSetup:
         graph = build_graph(self.code, layout, self._ring, False, ordered)
         return graph, graph if self.outline.backward is None else build_graph(
             self.code, layout, self._ring, True, ordered
-        )
-
-    def _spec(self, stateful: bool) -> m.Spec:
-        outline, layout, graph, windows = self.outline, self.layout, self.graph, self.listing.windows
-        window, form = outline.window, outline.window.rule.form
-        saturate = bool(self.fixed and self.fixed.can_saturate(graph.max_column_degree))
-        floods_all = outline.whole_chain and window.schedule == "flooding" and window.tables.active is None
-        return m.Spec(
-            rule=form,
-            dtype=self.dtype.name,
-            real=self.real.name,
-            lanes=layout.lanes,
-            circulant=layout.circulant,
-            width=layout.width,
-            slot_bytes=layout.slot_bytes,
-            in_place=window.schedule == "layered" and not graph.parallel_edges,
-            masked=not (layout.circulant or outline.in_lockstep),
-            degrees=graph.degrees,
-            column_degrees=graph.column_degrees,
-            weight_axes=max(each.table(name).ndim for each in windows for name in ("weights", "offsets")),
-            offsets=any(each.rule.offset or each.tables.offsets is not None for each in windows),
-            damped=any(each.tables.damping is not None for each in windows),
-            summing=floods_all and not layout.circulant,
-            holds=window.decided != "active",
-            send_decisions=window.decided == "decision",
-            saturate=saturate,
-            ordered=saturate and layout.circulant and graph.parallel_edges,
-            amends=form.amend is not None,
-            stateful=stateful,
-            scratch_vectors=m.ENGINE_VECTORS + form.arrays,
         )
 
     def _shape(self, watched: bool) -> NDArray[Any]:

@@ -24,7 +24,8 @@ def default_algorithm(code: Code, *, latency: int | None = None) -> Algorithm:
 
     A block code or a ring gets `BeliefPropagation()`, and a chain of uncoupled positions the same on one position at a
     time. Those of `link_code` and `nr_code` with up to 2,048 information bits get twice the iterations. A coupled chain
-    gets `Window()`, of at least three times the positions that a check spans.
+    gets `Window()`, of at least three times the positions that a check spans, and with sum-product if a variable has
+    fewer than three checks.
 
     Args:
         code: Any code.
@@ -39,7 +40,11 @@ def default_algorithm(code: Code, *, latency: int | None = None) -> Algorithm:
     chain = code.chain
     # Uncoupled positions with information bits of the encoder's choice keep their released default.
     if latency is None and not chain.is_block and (chain.memory or code._chosen_info is None):
-        return Window(size=max(Window().size, 3 * (chain.memory + 1)))
+        window = Window(size=max(Window().size, 3 * (chain.memory + 1)))
+        # A scale below 1 shrinks a message at each step along variables of degree 2, which leaves a floor.
+        return (
+            window if np.bincount(code.pcm.indices, minlength=code.n).min() > 2 else window.replace(rule=SumProduct())
+        )
     if latency is not None and (latency := whole_number("latency", latency)) < window_span(code, chain.memory + 1):
         raise ValueError(
             f"latency={latency} is less than the {window_span(code, chain.memory + 1)} sent bits that any decoder of "

@@ -27,6 +27,7 @@ class Form:
             messages. Slots that are not `present` hold the limit.
         arrays: The most values for each edge that the vector code keeps, beside those of the engine.
         amend: `(message, previous)` gives what a check hears on an edge, or is None for a rule without memory.
+        traced: The `TracedRule`, unless the form is written by hand.
     """
 
     key: str
@@ -35,6 +36,7 @@ class Form:
     tensors: Callable[[TensorMath, Tensor, Tensor, Tensor], tuple[Tensor, Tensor]] = field(compare=False, repr=False)
     arrays: int = 8
     amend: Expression | None = None
+    traced: Any = field(default=None, compare=False, repr=False)
 
     @classmethod
     def written_in(cls, module: str, update: Any, gradient: Any, tensors: Any) -> Self:

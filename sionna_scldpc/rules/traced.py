@@ -67,7 +67,7 @@ class TracedRule:
 
     def form(self) -> Form:
         key = " ".join([source_digest(__name__), self.summarize.digest, self.merge.digest, self.finish.digest])
-        return Form(key, self._update, self._gradient, self._tensors, arrays=1 + 5 * self.size)
+        return Form(key, self._update, self._gradient, self._tensors, arrays=1 + 5 * self.size, traced=self)
 
     def _refuse_nan(self, name: str) -> None:
         """The kernels would clip a NaN, and go on without a word."""

@@ -19,6 +19,14 @@ def test_released_codes_keep_their_default(code, released):
     assert sc.default_algorithm(code) == released
 
 
+def test_variables_of_degree_two_leave_no_floor():
+    code = sc.Ensemble([[[1, 1]], [[1, 1]], [[1, 0]], [[1, 0]]]).lift(z=200, length=30)
+    default = sc.default_algorithm(code)
+    decoders = {"default": default, "scaled": default.replace(rule=sc.MinSum(0.8))}
+    results = sc.simulate(code, decoders, ebno_db=[2.5], max_frames=600, progress=False)
+    assert results["default"][0].frame_errors < results["scaled"][0].frame_errors / 3
+
+
 @pytest.mark.parametrize(("latency", "size"), [(300, 3), (799, 7), (800, 8), (10**9, 20)])
 def test_a_latency_gives_the_largest_window_within_it(latency, size):
     window = sc.default_algorithm(CHAIN, latency=latency)

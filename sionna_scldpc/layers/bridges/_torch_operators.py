@@ -1,4 +1,4 @@
-"""The kernel engine as PyTorch operators, which `torch.compile` takes into its graphs."""
+"""The kernels of the CPU and of the GPU as PyTorch operators, which `torch.compile` takes into its graphs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import torch
 
+from sionna_scldpc.layers import gpu
+from sionna_scldpc.layers.bridges._torch_loops import exact_ops
 from sionna_scldpc.layers.task import Array, Task, Tensor
 
 # A replayed CUDA graph would skip the work on the host, and return the results of the first call.
@@ -20,7 +22,13 @@ def as_arrays(tensors: Sequence[Tensor]) -> list[Array]:
 def kernel_forward(
     x: torch.Tensor, weights: list[torch.Tensor], handle: str, num_iter: int | None, width: int
 ) -> torch.Tensor:
-    y = Task.named(handle).forward(as_arrays([x])[0], as_arrays(weights), num_iter)
+    task: Any = Task.named(handle)
+    if gpu.stays_on_device(task, x):
+        if hasattr(task, "core"):
+            return gpu.decode(task, x, weights, num_iter)
+        with exact_ops(x.device):
+            return task.tensor_forward(x).contiguous() if len(x) else x.new_empty((0, width))
+    y = task.forward(as_arrays([x])[0], as_arrays(weights), num_iter)
     return torch.from_numpy(np.ascontiguousarray(y)).to(x.device)
 
 
@@ -28,8 +36,12 @@ def kernel_forward(
 def kernel_backward(
     inputs: list[torch.Tensor], upstream: torch.Tensor, handle: str, num_iter: int | None
 ) -> list[torch.Tensor]:
+    task: Any = Task.named(handle)
+    if not hasattr(task, "core") and len(upstream) and gpu.stays_on_device(task, upstream):
+        with exact_ops(upstream.device):
+            return [task.tensor_backward(inputs[0], upstream).contiguous()]
     x, *weights = as_arrays(inputs)
-    gradients = Task.named(handle).backward(x, weights, num_iter, *as_arrays([upstream]))
+    gradients = task.backward(x, weights, num_iter, *as_arrays([upstream]))
     return [torch.from_numpy(np.ascontiguousarray(g)).to(t.device) for g, t in zip(gradients, inputs, strict=True)]
 
 
