@@ -1,6 +1,6 @@
 """Compile the fused kernel for GPUs that need not be present, and print its registers and spills.
 
-By default it takes the decoders of docs/gpu.md. With --variants it takes small codes, through every branch of the kernel.
+By default it takes the decoders of docs/gpu.md. With --variants, small codes take every branch of the kernel.
 """
 
 import re

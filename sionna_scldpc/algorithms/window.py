@@ -14,6 +14,7 @@ from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.algorithms.outline import MOST_POSITIONS, Outline, Sweep
 from sionna_scldpc.algorithms.stopping import MOST_ITERATIONS, ParityStop, SoftBerStop
 from sionna_scldpc.algorithms.tables import TABLES, Tables, spread
+from sionna_scldpc.codes.protographs import chain_advice
 from sionna_scldpc.rules import MinSum, Rule, SumProduct
 
 if TYPE_CHECKING:
@@ -164,8 +165,7 @@ class Window(Algorithm):
         chain = code.chain
         if chain.is_block:
             raise ValueError(
-                "a window needs a coupled chain, and this is a block code: use BeliefPropagation, "
-                "or give the chain's block sizes when loading the code"
+                f"a window needs a coupled chain, and this is a block code: use BeliefPropagation, or {chain_advice(code)}"
             )
         if self.size <= chain.memory:
             raise ValueError(
