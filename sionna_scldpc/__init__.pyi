@@ -76,6 +76,7 @@ from .results.curves import load_results as load_results
 from .results.curves import merge_results as merge_results
 from .results.point import Point as Point
 from .rules import FixedPointMinSum as FixedPointMinSum
+from .rules import LookupMinSum as LookupMinSum
 from .rules import MinStar as MinStar
 from .rules import MinSum as MinSum
 from .rules import Rule as Rule

@@ -177,7 +177,8 @@ def record_from_dict(data: dict[str, Any], *, complete: bool = False) -> Any:
     kind, fields = _TYPES[name], {}
     for field, value in data.items():
         if field != "type":
-            one_of(f"a field of {name}", field, [each.name for each in dataclasses.fields(kind)])
+            if not hasattr(kind, "takes_any_field"):
+                one_of(f"a field of {name}", field, [each.name for each in dataclasses.fields(kind)])
             fields[field] = record_from_dict(value, complete=complete) if isinstance(value, dict) else value
     record = kind(**fields)
     if complete and (missing := record.to_dict().keys() - data.keys()):

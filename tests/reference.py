@@ -8,6 +8,7 @@ log p(0)/p(1).
 import math
 from collections import defaultdict
 from functools import reduce
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,7 @@ RULES = {
     "MinSum": lambda rule, before, after: min(before + after),
     "SelfCorrectedMinSum": lambda rule, before, after: min(before + after),
     "FixedPointMinSum": lambda rule, before, after: min(before + after),
+    "LookupMinSum": lambda rule, before, after: min(before + after),
     "SumProduct": lambda rule, before, after: box_plus(before + after),
     "MinStar": min_star,
 }
@@ -110,16 +112,29 @@ def entry(window, name, default, *index):
     return value
 
 
+def rule_at(window, *index):
+    """The rule, with the values that tables give its fields in one update."""
+    fields = {}
+    for name, value in window["rule"].items():
+        if isinstance(value, list):
+            fields[name] = [entry(window, f"{name}_{place}", item, *index) for place, item in enumerate(value)]
+        else:
+            fields[name] = value if name == "type" else entry(window, name, value, *index)
+    return fields
+
+
 class State:
     """One frame's messages."""
 
-    def __init__(self, code, rule, llr_max, llr):
+    def __init__(self, code, rule, llr_max, llr, weight):
         self.rule, self.llr_max = rule, llr_max
-        self.fixed = rule["type"] == "FixedPointMinSum"
-        llr = np.clip(-np.asarray(llr, np.float64), -llr_max, llr_max)
+        self.fixed = rule["type"] in ("FixedPointMinSum", "LookupMinSum")
+        llr = np.asarray(llr, np.float32 if self.fixed else np.float64)
+        llr = np.clip(-llr * llr.dtype.type(weight), -llr_max, llr_max)
         llr[code.known] = llr_max
         if self.fixed:
-            self.limit, self.total_limit = 2 ** (rule["message_bits"] - 1) - 1, 2 ** (rule["total_bits"] - 1) - 1
+            self.limit = 2 ** (rule.get("channel_bits", rule["message_bits"]) - 1) - 1
+            self.total_limit = 2 ** (rule["total_bits"] - 1) - 1
             units = np.rint(llr.astype(np.float32) * np.float32(1 / rule["step"]))
             self.channel = [int(x) for x in np.clip(units, -self.limit, self.limit)]
         else:
@@ -131,13 +146,17 @@ class State:
     def saturate(self, value):
         return max(-self.total_limit, min(self.total_limit, value))
 
-    def check_rule(self, values, place, weight, offset):
-        """What a check that hears `values` sends on the edge at `place`."""
+    def check_rule(self, rule, values, place, weight, offset):
+        """What a check that hears `values` sends on the edge at `place`. `rule` has its tables' values as fields."""
         sign = math.prod(-1 if value < 0 else 1 for value in values[:place] + values[place + 1 :])
         magnitudes = [min(abs(value), self.limit) for value in values]
         before, after = magnitudes[:place], magnitudes[place + 1 :]
-        plain = RULES[self.rule["type"]](self.rule, before, after) if len(values) > 1 else self.limit
-        if self.fixed:
+        plain = RULES[rule["type"]](rule, before, after) if len(values) > 1 else self.limit
+        if rule["type"] == "LookupMinSum":  # Each edge brings an index, and the least of the others goes out.
+            thresholds = list(accumulate((round(each / rule["step"]) for each in rule["thresholds"]), max))
+            indices = [sum(each >= threshold for threshold in thresholds) for each in before + after or [self.limit]]
+            magnitude = max(round(rule["levels"][min(indices)] / rule["step"]), 0)
+        elif self.fixed:
             weight = round(32 * weight)
             magnitude = max(plain * weight + 16 - round(weight * (offset / self.rule["step"])), 0) >> 5
         else:
@@ -193,7 +212,7 @@ def update_layer(state, graph, window, front, position, check, iteration, in_pla
             weight = entry(window, "weights", window["rule"].get("scale", 1), *where, slots[column], row % graph.z)
             offset = entry(window, "offsets", window["rule"].get("offset", 0), *where, slots[column])
             damping = entry(window, "damping", 0, *where)
-            new = state.check_rule(values, place, weight, offset)
+            new = state.check_rule(rule_at(window, *where), values, place, weight, offset)
             state.message[row, column] = damping * state.message[row, column] + (1 - damping) * new
             if in_place:
                 state.total[column] = state.saturate(incoming[column] + state.message[row, column])
@@ -306,7 +325,9 @@ def run(code, algorithm, llr, codeword=None, stages=None):
     algorithm = window = algorithm if isinstance(algorithm, dict) else algorithm.to_dict()
     while "window" in window:
         window = window["window"]
-    state = State(code, window["rule"], window["llr_max"], llr)
+    state = State(
+        code, window["rule"], window["llr_max"], llr, entry({"tables": {}} | window, "channel_weight", 1, 0, 0)
+    )
     if algorithm["type"] == "BeliefPropagation":
         size = chain.length + chain.memory
         stop = algorithm["early_stop"] and {"type": "ParityStop", "positions": size, "min_iter": 1}

@@ -35,6 +35,8 @@ class Adaptive(Algorithm):
         instance_of("window", self.window, Window)
         instance_of("breakwater", self.breakwater, Tables)
         one_of("detector", self.detector, DETECTORS)
+        if self.breakwater.channel_weight == self.window.table("channel_weight"):  # A copy must not go stale.
+            self._set(breakwater=self.breakwater.replace(channel_weight=None))
         _ = self.after_error  # Checks the tables against the window.
 
     @property

@@ -165,7 +165,7 @@ def table_names(window: Window, tables: str | Iterable[str]) -> list[str]:
     """`tables` as a list of names that this window can train."""
     allowed = list(window.trainable_tables)
     if isinstance(tables, str):
-        tables = allowed if tables == "all" else [tables]
+        tables = window.all_tables if tables == "all" else [tables]
     if not isinstance(tables, Iterable):
         raise TypeError(f"tables={tables!r} is not a list of names: use 'all', or some of {allowed}")
     names = list(tables)
@@ -198,6 +198,8 @@ def _sharing_for(name: str, sharing: str | Mapping[str, str]) -> str:
 
 def _index(code: Code, size: int | None, edges: NDArray[np.bool_], sharing: str, axes: int) -> NDArray[np.int64]:
     """The index of a table with at most so many `axes`. `edges` are the `[iteration, check, slot]` that are used."""
+    if not axes:
+        return np.zeros((1, 1), np.int64)
     updates = np.asarray(edges.any(axis=2))
     finest = edges if axes > 2 else updates
     if sharing in ("degree", "edge_type"):

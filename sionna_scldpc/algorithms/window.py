@@ -13,7 +13,7 @@ from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.algorithms.outline import MOST_POSITIONS, Outline, Sweep
 from sionna_scldpc.algorithms.stopping import MOST_ITERATIONS, ParityStop, SoftBerStop
-from sionna_scldpc.algorithms.tables import TABLES, Tables, spread
+from sionna_scldpc.algorithms.tables import TABLES, TableKind, Tables, spread, table_kinds
 from sionna_scldpc.codes.protographs import chain_advice
 from sionna_scldpc.rules import MinSum, Rule, SumProduct
 
@@ -79,13 +79,15 @@ class Window(Algorithm):
         if isinstance(self.early_stop, ParityStop) and (self.early_stop.positions or 0) > self.size:
             raise ValueError(f"positions={self.early_stop.positions} is beyond the window: use {self.size} or fewer")
         instance_of("tables", self.tables, Tables)
+        kinds = self.table_kinds
         for name, table in self.tables.present().items():
+            one_of("a table", name, kinds)
             if table.shape[0] not in (1, self.num_iter) or (table.shape[1] != 1 and table.shape[1] % self.size):
                 raise ValueError(
                     f"{name} of shape {table.shape} were made for another window than size={self.size}, "
                     f"num_iter={self.num_iter}: give [{self.num_iter}, {self.size} × checks a position] values"
                 )
-            if name not in self.rule.tables:
+            if not self._allows(name):
                 lack = "no fixed-point form" if self.rule.fixed_point else f"no meaning for rule={self.rule!r}"
                 raise ValueError(f"the table {name} has {lack}: use MinSum(), or with_tables({name}=None)")
         if self.tables.decision_weights is not None and self.decided != "decision":
@@ -100,10 +102,23 @@ class Window(Algorithm):
         return _NO_CLIPPING if self.llr_max is None else real("llr_max", self.llr_max, 0, _NO_CLIPPING, strict=True)
 
     @property
+    def table_kinds(self) -> dict[str, TableKind]:
+        """Every table by its name: the built-in ones, and the rule's own."""
+        return table_kinds(self.rule)
+
+    def _allows(self, name: str) -> bool:
+        return name in self.rule.tables or name == "channel_weight" or name not in TABLES
+
+    @property
     def trainable_tables(self) -> tuple[str, ...]:
         """The tables that the rule and the other settings allow, and that have a gradient."""
-        names = (name for name, kind in TABLES.items() if kind.trainable and name in self.rule.tables)
+        names = (name for name, kind in self.table_kinds.items() if kind.trainable and self._allows(name))
         return tuple(name for name in names if name != "decision_weights" or self.decided == "decision")
+
+    @property
+    def all_tables(self) -> tuple[str, ...]:
+        """What `tables="all"` trains. Only in fixed point does the channel's weight add to what the others can do."""
+        return tuple(name for name in self.trainable_tables if name != "channel_weight" or self.rule.fixed_point)
 
     @property
     def stop(self) -> ParityStop | SoftBerStop | None:
@@ -138,8 +153,9 @@ class Window(Algorithm):
 
     def table(self, name: str, shape: tuple[int, ...] | None = None) -> NDArray[Any]:
         """One of the tables, or the `[1, 1]` table that it stands for where it is unset; spread over `shape`."""
-        table = getattr(self.tables, one_of("name", name, TABLES))
-        table = np.full((1, 1), TABLES[name].default(self.rule)) if table is None else table
+        if (table := self.tables.present().get(name)) is None:
+            kinds = TABLES if name in TABLES else self.table_kinds
+            table = np.full((1, 1), kinds[one_of("name", name, kinds)].default(self.rule))
         try:
             return table if shape is None else spread(table, shape)
         except ValueError:
@@ -156,6 +172,10 @@ class Window(Algorithm):
             {"rule": each.rule.unweighted, "schedule": each.schedule, "decided": each.decided, "llr_max": each.llr_max}
             for each in (self, other)
         )
+        if other.tables.channel_weight is not None and other.tables.channel_weight != self.table("channel_weight"):
+            raise ValueError(
+                f"{name} has a channel_weight of its own, and the LLRs come in once: leave it to the first"
+            )
         for setting, value in ours.items():
             if theirs[setting] != value:
                 raise ValueError(f"{name} has {setting}={theirs[setting]!r}: use the first window's {value!r}")
@@ -165,7 +185,8 @@ class Window(Algorithm):
         chain = code.chain
         if chain.is_block:
             raise ValueError(
-                f"a window needs a coupled chain, and this is a block code: use BeliefPropagation, or {chain_advice(code)}"
+                "a window needs a coupled chain, and this is a block code: use BeliefPropagation, "
+                f"or {chain_advice(code)}"
             )
         if self.size <= chain.memory:
             raise ValueError(

@@ -13,10 +13,9 @@ from sionna_scldpc._arguments import integer, one_of, real, warn
 from sionna_scldpc.analysis.evolution import MAX_ITERATIONS, TOLERANCE
 from sionna_scldpc.analysis.protograph import EdgeList, Stages
 from sionna_scldpc.kernels.densities import Beliefs, EdgeLists, Floats, Grid, Integers, iterate
-from sionna_scldpc.rules import FixedPointMinSum, MinSum, SumProduct
-from sionna_scldpc.rules.fixed_point import WEIGHT_FRACTION_BITS
+from sionna_scldpc.rules import FixedPointMinSum, LookupMinSum, MinSum, SumProduct
 
-_RULES = (SumProduct, MinSum, FixedPointMinSum)  # Not their subclasses, whose arithmetic may differ.
+_RULES = (SumProduct, MinSum, FixedPointMinSum, LookupMinSum)  # A subclass may compute something else.
 _COARSEST_STEP = 0.25
 _MOST_LEVELS = 600  # Magnitudes on the grid of a rule in floating point.
 _SUM_RANGE = 40.0  # Beyond this LLR, and twice `llr_max`, a partial sum counts as saturated.
@@ -44,9 +43,8 @@ class EvolvedDecoder:
         one_of("channel", self.channel, ("bec", "awgn", "bsc"))
         one_of("schedule", self.schedule, ("flooding", "layered"))
         if self.rule is not None and type(self.rule) not in _RULES:
-            raise TypeError(
-                f"rule={self.rule!r} has no density evolution: pass SumProduct(), MinSum(...) or FixedPointMinSum(...)"
-            )
+            known = ", ".join(kind.__name__ for kind in _RULES)
+            raise TypeError(f"rule={self.rule!r} has no density evolution: pass one of {known}")
         if self.num_iter is not None:
             integer("num_iter", self.num_iter, 1, MAX_ITERATIONS)
         if self.llr_max is not None:
@@ -77,11 +75,7 @@ class EvolvedDecoder:
             limit = max(round(llr_max / step), 1)
             wide = min(max(2 * limit, round(_SUM_RANGE / step)), (degree + 1) * limit)
         magnitudes = np.minimum(np.arange(limit + 2), limit)
-        if rule.fixed_point:
-            scaled = magnitudes * rule.integer_weights(rule.scale) + rule.integer_biases(rule.scale, rule.offset)
-            outputs = scaled >> WEIGHT_FRACTION_BITS
-        else:
-            outputs = rule.scale * (magnitudes - rule.offset / step)
+        outputs = rule.outputs()[magnitudes] if rule.fixed_point else rule.scale * (magnitudes - rule.offset / step)
         partners = _box_plus_partners(limit, step) if type(rule) is SumProduct else np.arange(limit + 2)[:, None]
         channel = self._channel(reliability, step, min(round(llr_max / step), limit), wide)
         weights = np.exp(-np.clip(np.arange(-limit, limit + 1) * step, -20, 20) / 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from copy import copy
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 from llvmlite import ir
 
 from sionna_scldpc.engine import machine as m
-from sionna_scldpc.kernels.lanes import FLOAT64, INT32, INT64, TYPES, Value, loop, size_of, spread
+from sionna_scldpc.kernels.lanes import FLOAT64, INT8, INT32, INT64, TYPES, Value, Variable, loop, size_of, spread
 from sionna_scldpc.kernels.processor import has_feature, vector_bytes
+from sionna_scldpc.rules.expressions import Expression, on_vectors
 
 FEW_CHUNKS = 8
 _MOST_IN_REGISTERS = {32: 8, 64: 24}  # edges of a row, by vector width: AVX-512 has twice the registers
@@ -173,8 +175,62 @@ class Emitter:
         return value.to(self.real) * self.parameter(m.STEP) if self.fixed else value
 
 
+class RuleTable:
+    """The weights, offsets, damping factor and decision weight of a row, and the rule's own parameters."""
+
+    def __init__(self, emitter: Emitter, row: Value, entry: Value) -> None:
+        self._emitter, self._row, registers = emitter, row, emitter.registers
+        axes = emitter.spec.weight_axes
+        self._copies = registers[m.TABLE_COPIES] if axes == 4 else emitter.number(1)
+        entry = entry + emitter.row(row, m.ROW_CHECK) * registers[m.TABLE_CHECK_STEP]
+        self._entry = entry * registers[m.TABLE_EDGES] if axes > 2 else entry
+        weight, offset, self.damping, self.decision_weight = (self._load(field) for field in range(m.RULE_FIELDS))
+        self._shared = weight, offset
+        form = emitter.spec.rule
+        if form.entries and emitter.fixed:
+            first = registers[m.TABLE] + self._place(m.RULE_FIELDS, None, None) * size_of(emitter.real)
+            self.entries = first.load(ir.VectorType(emitter.real, form.entries)).to(INT32).to(INT8)
+        else:
+            self.parameters = [self._load(m.RULE_FIELDS + place) for place in range(len(form.parameters))]
+        self.by_lane = axes == 4 and emitter.spec.circulant  # Whether each lane has a weight of its own.
+
+    def _place(self, field: int, edge: Any, index: Value | None) -> Value:
+        emitter, entry, axes = self._emitter, self._entry, self._emitter.spec.weight_axes
+        if edge is not None and axes > 2:
+            entry = entry + emitter.edge(emitter.row(self._row, m.ROW_EDGE) + edge, m.EDGE_WEIGHT)
+        place = (entry * (m.RULE_FIELDS + emitter.spec.rule.fields) + field) * self._copies
+        if edge is not None and axes == 4:
+            place = place + (index if index is not None and self.by_lane else emitter.row(self._row, m.ROW_COPY))
+        return place
+
+    def _load(self, field: int, edge: Any = None, index: Value | None = None) -> Value:
+        emitter = self._emitter
+        kind: ir.Type = emitter.reals if index is not None and self.by_lane else emitter.real
+        return (emitter.registers[m.TABLE] + self._place(field, edge, index) * size_of(kind)).load(kind)
+
+    def weights(self, edge: Any, index: Value) -> tuple[Value, Value]:
+        """The weight and the offset of an edge's vector."""
+        if self._emitter.spec.weight_axes == 2:
+            return self._shared
+        return self._load(m.WEIGHT, edge, index), self._load(m.OFFSET, edge, index)
+
+    def add_gradient(self, field: int, gradient: Value, edge: Any = None, index: Value | None = None) -> None:
+        """Add the sum of the lanes to a field's gradient; with `index`, add each lane to that of its own copy."""
+        gradient = (gradient.sum() if index is None else gradient).to(FLOAT64)
+        address = self._emitter.registers[m.TABLE_GRADIENT] + self._place(field, edge, index) * 8
+        address.store(address.load(gradient.type) + gradient)
+
+
 class RowEdges:
-    """The edges of one row. `for edge in edges` unrolls a known degree, and emits a loop for any other."""
+    """The edges of one row. `for edge in edges` unrolls a known degree, and emits a loop for any other.
+
+    Attributes:
+        table: The row's values, while it is updated.
+        by_field: The sums of their gradients, while the update is undone.
+    """
+
+    table: RuleTable
+    by_field: dict[int, Variable]
 
     def __init__(self, emitter: Emitter, degree: int | Value) -> None:
         self.emitter, self.degree, self.unrolled = emitter, degree, isinstance(degree, int)
@@ -186,6 +242,21 @@ class RowEdges:
     def backward(self) -> Iterator[Any]:
         last = self.degree - 1
         return (last - edge for edge in self)
+
+    def evaluate(self, expression: Expression, *inputs: Value) -> list[Value]:
+        """One of the rule's expressions, with the row's parameters."""
+        return expression(on_vectors(inputs[0]), *inputs, *map(inputs[0].like, self.table.parameters))
+
+    def undo(self, expression: Expression, *values: Value) -> list[Value]:
+        """From the inputs and the outputs' gradients, the inputs' gradients. Those of the parameters are added up."""
+        count, parameters = len(values) - len(expression.outputs), map(values[0].like, self.table.parameters)
+        gradients = expression.transposed(on_vectors(values[0]), *values[:count], *parameters, *values[count:])
+        # Where a rule has a pole, as at an LLR of 0, it passes no gradient.
+        gradients = [each.where(abs(each) < math.inf, 0) for each in gradients]
+        for place in range(count, len(gradients)):
+            if expression.reads(place):
+                self.by_field[m.RULE_FIELDS + place - count].value += gradients[place]
+        return gradients[:count]
 
     def array(self) -> Any:
         """Room for one value an edge: registers if the row is unrolled, and otherwise scratch memory."""

@@ -35,7 +35,8 @@ class Workload:
             raise ValueError("a backward sweep needs whole frames: use the forward window for pieces")
         if state is not None and not setup.spec.stateful:
             raise ValueError("state needs a plan that was made with stateful=True")
-        self.setup, self.input = setup, np.ascontiguousarray(llr, setup.real)
+        decided = 0 if starts is None else chain.memory * chain.variables * code.z
+        self.setup, self.input = setup, setup.weighted(np.ascontiguousarray(llr, setup.real), decided)
         allocate = np.empty if stages is None else np.zeros
         sent_only = sent_only and code.num_sent < code.n
         shape = (len(llr), code.n) if sent_only else llr.shape

@@ -76,7 +76,7 @@ EDGE_SLOT, EDGE_SHIFT, EDGE_COLUMN, EDGE_WEIGHT, EDGE_WRAPPED, EDGE_FIELDS = ran
 COLUMN_LINK, COLUMN_DEGREE, COLUMN_SLOT, COLUMN_PLACE, COLUMN_FIELDS = range(5)
 LINK_MESSAGE, LINK_LOW, LINK_HIGH, LINK_FIELDS = range(4)
 
-# The rule table is [entry, edge, field, copy].
+# The rule table is [entry, edge, field, copy]. The rule's own fields follow these.
 WEIGHT, OFFSET, DAMPING, DECISION_WEIGHT, RULE_FIELDS = range(5)
 
 # Registers; those before ZERO are addresses. EDGE_READS and LINK_READS are uint32 [edge or link, vector] tables of

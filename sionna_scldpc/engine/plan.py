@@ -47,7 +47,7 @@ class Plan:
         self.code, self.outline, self.real = code, algorithm.outline(code), real_dtype(precision)
         if stateful and not self.outline.whole_chain:
             raise ValueError(
-                f"{type(algorithm).__name__} drops its messages as it moves on, so it has no state to return or to "
+                f"{algorithm.type_name} drops its messages as it moves on, so it has no state to return or to "
                 "start from: use BeliefPropagation"
             )
         listing = Listing(code, self.outline, target_size, prune=True)
@@ -119,7 +119,12 @@ class Plan:
         batch = Workload(self._setup, llr, starts=starts, stages=stages, state=state)
         by_llr, by_entry, by_state = backward_pass(batch, upstream, state_upstream, limit, by_frame, threads)
         by_table = self._setup.listing.by_tables(number, by_entry if by_frame else by_entry.sum(axis=0)[None])
-        return Gradients(by_llr, {name: each if by_frame else each[0] for name, each in by_table.items()}, by_state)
+        tables = {name: each if by_frame else each[0] for name, each in by_table.items()}
+        decided = batch.job.lead * self.code.chain.variables * self.code.z
+        if self.outline.window.tables.channel_weight is not None and not breakwater:
+            shares = (by_llr * np.where(by_llr == 0, 0, llr))[:, decided:].sum(axis=1, dtype=np.float64)
+            tables["channel_weight"] = shares[:, None, None] if by_frame else shares.sum().reshape(1, 1)
+        return Gradients(self._setup.weighted(by_llr, decided), tables, by_state)
 
     def watch(self, llr: NDArray[Any], codeword: NDArray[np.uint8] | None = None) -> Iterator[Snapshot]:
         """Decode `[1, n]` LLRs without pruning any update, and show the window after each iteration."""

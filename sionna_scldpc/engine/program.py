@@ -15,8 +15,9 @@ from sionna_scldpc.codes.code import Code
 from sionna_scldpc.engine import machine as m
 from sionna_scldpc.engine import sweeps as driver
 from sionna_scldpc.engine import window_step as step
+from sionna_scldpc.rules.expressions import ON_ARRAYS
 
-FIELDS = {m.WEIGHT: "weights", m.OFFSET: "offsets", m.DAMPING: "damping", m.DECISION_WEIGHT: "decision_weights"}
+_FIELDS = ("weights", "offsets", "damping", "decision_weights")  # In the order of `machine.py`.
 _DETECTORS = {"parity": driver.PARITY_DETECTOR, "genie": driver.GENIE}
 _VARIANTS = {"full": driver.FULL, "channel": driver.CHANNEL, "turbo": driver.TURBO}
 
@@ -143,30 +144,34 @@ class Listing:
         """[entry, edge, field, copy] for all the windows. With `integers`, a fixed-point rule gets its own form."""
         blocks, z = [], self.code.z
         for window, shape in zip(self.windows, self._shapes, strict=True):
-            block = np.empty((*shape, edges, m.RULE_FIELDS, copies))
-            for field, name in FIELDS.items():
+            block = np.zeros((*shape, edges, m.RULE_FIELDS + window.rule.form.fields, copies))
+            for field, name in enumerate(_fields(window)):
                 table = window.table(name, (*shape, edges, min(copies, z)))
                 block[:, :, :, field] = table[..., np.arange(copies) % z]  # Lanes past z repeat the first copies.
-            if integers and (fixed := window.rule.fixed_point):
-                weights, offsets = block[:, :, :, m.WEIGHT], block[:, :, :, m.OFFSET]
-                offsets[...], weights[...] = fixed.integer_biases(weights, offsets), fixed.integer_weights(weights)
-            blocks.append(block.reshape(-1, edges, m.RULE_FIELDS, copies))
-        return np.concatenate(blocks)
+            blocks.append(block.reshape(-1, *block.shape[2:]))
+        joined = np.concatenate(blocks)
+        if integers and (fixed := self.outline.window.rule.fixed_point):
+            fixed.convert(joined, ON_ARRAYS)
+        return joined
 
     def by_tables(self, number: int, by_entry: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
         """From `[part, entry, edge, field, copy]` gradients of the rule table, those of one window's tables."""
         own = by_entry[:, self._first_entries[number] : self._first_entries[number + 1], ..., : self.code.z]
         own = own.reshape(len(own), *self._shapes[number], *own.shape[2:])
         present, gradients = self.windows[number].tables.present(), {}
-        for field, name in FIELDS.items():
+        for field, name in enumerate(_fields(self.windows[number])):
             if (table := present.get(name)) is not None:
                 shared = tuple(1 + axis for axis in range(4) if axis >= table.ndim or table.shape[axis] == 1)
                 gradients[name] = own[:, :, :, :, field].sum(axis=shared).reshape(len(own), *table.shape)
         return gradients
 
 
+def _fields(window: Window) -> tuple[str, ...]:
+    return (*_FIELDS, *window.rule.form.parameters)
+
+
 def _values(window: Window) -> list[NDArray[Any]]:
-    return [table for name, table in window.tables.present().items() if name in FIELDS.values()]
+    return [table for name, table in window.tables.present().items() if name in _fields(window)]
 
 
 @lru_cache(maxsize=64)

@@ -7,10 +7,8 @@ from typing import Any
 from llvmlite import ir
 
 from sionna_scldpc.engine import machine as m
-from sionna_scldpc.engine.emitter import FEW_CHUNKS, Emitter, RowEdges
-from sionna_scldpc.engine.rule_table import RuleTable
+from sionna_scldpc.engine.emitter import FEW_CHUNKS, Emitter, RowEdges, RuleTable
 from sionna_scldpc.kernels.lanes import INT64, Value, Variable, loop, runs, size_of, when
-from sionna_scldpc.rules.expressions import on_vectors
 
 
 def update(emitter: Emitter, start: Value, stop: Value, entry: Value, first_live: Value) -> None:
@@ -30,7 +28,7 @@ def update(emitter: Emitter, start: Value, stop: Value, entry: Value, first_live
 def _update_row(emitter: Emitter, row: Value, edges: RowEdges, table: RuleTable, first_live: Value | None) -> None:
     spec, first_edge = emitter.spec, emitter.row(row, m.ROW_EDGE)
     first_message = emitter.slot(emitter.row(row, m.ROW_MESSAGE))
-    columns = edges.array()
+    edges.table, columns = table, edges.array()
     for edge in edges if first_live is not None else ():
         columns[edge] = emitter.edge(first_edge + edge, m.EDGE_COLUMN)
 
@@ -59,7 +57,7 @@ def _update_row(emitter: Emitter, row: Value, edges: RowEdges, table: RuleTable,
         heard = edges.array() if spec.amends else incoming
         for edge in edges if spec.amends else ():
             cell = emitter.heard(message(edge))
-            (amended,) = spec.rule.amend(on_vectors(emitter.zero), incoming[edge], emitter.read(cell, index))
+            (amended,) = edges.evaluate(spec.rule.amend, incoming[edge], emitter.read(cell, index))
             heard[edge] = amended if first_live is None else amended.where(columns[edge] >= first_live, incoming[edge])
             with when(live(edge)):
                 emitter.write(cell, index, amended)

@@ -197,6 +197,12 @@ class MachineSetup:
         if memory.state.nbytes <= _MOST_IDLE_BYTES:
             self._idle.append(memory)
 
+    def weighted(self, values: NDArray[Any], decided: int = 0) -> NDArray[Any]:
+        """`[frames, bits]` values times the channel's weight, but for the first `decided` of each frame."""
+        if (weight := self.outline.window.tables.channel_weight) is None:
+            return values
+        return values * np.where(np.arange(values.shape[1]) < decided, 1, weight).astype(self.real)
+
     def named(self, counts: NDArray[np.int64]) -> WorkCounts:
         """The driver's `[frames, COUNTERS]` counts."""
         length = self.code.chain.length

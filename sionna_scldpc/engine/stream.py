@@ -38,6 +38,7 @@ class Stream:
             shape = program.shape.copy()
             shape["length"] = shape["check_length"] = arriving
             program = program._replace(shape=shape)
+        llr = setup.weighted(llr)
         lanes, length = setup.layout.frames, max(stop - front, 1) * self._bits
         if length != llr.shape[1]:  # The kernels step from frame to frame by one length, for input and output.
             llr = np.pad(llr, [(0, 0), (0, length - llr.shape[1])])

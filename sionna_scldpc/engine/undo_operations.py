@@ -8,12 +8,10 @@ from typing import Any, Self
 
 from sionna_scldpc.engine import machine as m
 from sionna_scldpc.engine.column_operations import live_neighbours
-from sionna_scldpc.engine.emitter import Emitter, RowEdges
+from sionna_scldpc.engine.emitter import Emitter, RowEdges, RuleTable
 from sionna_scldpc.engine.io_operations import array_place, column_slot, pieces, selected
-from sionna_scldpc.engine.rule_table import RuleTable
 from sionna_scldpc.kernels.lanes import Value, Variable, loop, when
 from sionna_scldpc.kernels.vector_math import with_sign
-from sionna_scldpc.rules.expressions import on_vectors
 
 
 def _add(address: Value, gradient: Value) -> None:
@@ -93,7 +91,8 @@ def _undo_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, first
     spec, zero, table = emitter.spec, emitter.zero, RuleTable(emitter, row, entry)
     first_edge, first_message = emitter.row(row, m.ROW_EDGE), emitter.slot(emitter.row(row, m.ROW_MESSAGE))
     line, fresh = emitter.registers[m.TAPE_LINE], -table.damping + 1
-    sums = {field: Variable(zero) for field in range(m.RULE_FIELDS)}
+    sums = {field: Variable(zero) for field in range(m.RULE_FIELDS + len(table.parameters))}
+    edges.table, edges.by_field = table, sums
     limits = emitter.registers[m.GRADIENT_LIMITS]
     gradient_limit = zero.like(limits.load(emitter.real if spec.circulant else emitter.vector))
     # The fields that each edge has a sum of its own for, over the row's vectors.
@@ -144,8 +143,8 @@ def _undo_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, first
             """The gradient of an edge's input. What the check heard went to the rule, and to its next update."""
             stored = cell.load(emitter.vector)
             later = only_live(_active(emitter, stored), edge)
-            amend = spec.rule.amend.transposed
-            by_input, by_previous = amend(on_vectors(zero), taped(edge, 0), taped(edge, 2), by_heard + later)
+            by_amended = only_live(by_heard, edge) + later
+            by_input, by_previous = edges.undo(spec.rule.amend, taped(edge, 0), taped(edge, 2), by_amended)
             cell.store(stored - later + only_live(by_previous.clip(gradient_limit), edge))
             return by_input & live[edge] | by_heard & ~live[edge].bits()
 
@@ -153,7 +152,7 @@ def _undo_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, first
         for edge in edges:
             heard = if_decision(taped(edge, 0), edge)
             if spec.amends:
-                (amended,) = spec.rule.amend(on_vectors(zero), heard, taped(edge, 2))
+                (amended,) = edges.evaluate(spec.rule.amend, heard, taped(edge, 2))
                 heard = amended & live[edge] | heard & ~live[edge].bits()
             incoming[edge] = heard + 0  # The sum turns −0 into 0.
         for edge, gradient in spec.rule.gradient(emitter, edges, incoming, attenuate):
@@ -175,9 +174,10 @@ def _undo_row(emitter: Emitter, row: Value, edges: RowEdges, entry: Value, first
         for field, by_field in by_edge.items():
             table.add_gradient(field, by_field[edge], edge)
     shared = spec.weight_axes == 2
-    for field, used in enumerate((shared, shared and spec.offsets, spec.damped, spec.send_decisions)):
-        if used:
-            table.add_gradient(field, sums[field].value)
+    in_use = shared, shared and spec.offsets, spec.damped, spec.send_decisions
+    for field, gradient in sums.items():
+        if field >= m.RULE_FIELDS or in_use[field]:
+            table.add_gradient(field, gradient.value)
 
 
 class _Exchanged:

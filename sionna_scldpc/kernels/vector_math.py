@@ -1,8 +1,10 @@
-"""Signs, exponentials and logarithms of the vectors of `lanes.py`."""
+"""Signs, lookups, exponentials and logarithms of the vectors of `lanes.py`."""
 
 import math
 
-from sionna_scldpc.kernels.lanes import FLOAT32, Value, element_of, size_of
+from llvmlite import ir
+
+from sionna_scldpc.kernels.lanes import FLOAT32, INT8, INT32, Value, element_of, size_of
 from sionna_scldpc.kernels.processor import has_feature
 
 
@@ -14,6 +16,36 @@ def with_sign(value: Value, source: Value) -> Value:
     if value.type.count * item == 32 and has_feature("avx2"):  # LLVM does not find this instruction by itself.
         return value.call_exactly(f"llvm.x86.avx2.psign.{'b' if item == 1 else 'w'}", source | 1)
     return (-value).where(source < 0, value)
+
+
+def look_up(entries: Value, index: Value) -> Value:
+    """`entries[index]` for each lane, from a vector of 16 or more bytes."""
+    builder, count, lanes, narrow = index.builder, entries.type.count, index.type.count, index.to(INT8)
+
+    def repeated(first: int, length: int) -> Value:
+        order = ir.VectorType(INT32, lanes)([first + lane % length for lane in range(lanes)])
+        return Value(builder, builder.shuffle_vector(entries.raw, entries.raw, order))
+
+    shuffles = {
+        16: ("ssse3", "ssse3.pshuf.b.128"),
+        32: ("avx2", "avx2.pshuf.b"),
+        64: ("avx512bw", "avx512.pshuf.b.512"),
+    }
+    if count <= lanes and has_feature("avx512vbmi"):
+        found = repeated(0, count).call_exactly(f"llvm.x86.avx512.permvar.qi.{8 * lanes}", narrow)
+    elif lanes in shuffles and has_feature(shuffles[lanes][0]):  # This shuffle reads 16 entries.
+        found = narrow
+        for first in range(0, count, 16):
+            piece = repeated(first, 16).call_exactly(f"llvm.x86.{shuffles[lanes][1]}", narrow)
+            found = piece.where(narrow >= first, found)
+    else:
+        raw = narrow.raw
+        for lane in map(INT32, range(lanes)):
+            raw = builder.insert_element(
+                raw, builder.extract_element(entries.raw, builder.extract_element(narrow.raw, lane)), lane
+            )
+        found = Value(builder, raw)
+    return found.to(element_of(index.type))
 
 
 def largest_exponent(limit: Value) -> Value:

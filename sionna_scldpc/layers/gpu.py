@@ -91,7 +91,7 @@ class _Decoder:
         import torch
         from triton import knobs
 
-        from sionna_scldpc.engine.gpu.plan import Ends, gpu_plan, rule_table
+        from sionna_scldpc.engine.gpu.plan import Ends, gpu_plan, table_values
 
         if not (llr.is_cuda or knobs.runtime.interpret):
             raise ValueError(
@@ -103,12 +103,13 @@ class _Decoder:
         core, ports, code = task.core, task.core.ports, task.core.ports.code
         # Variables that hold their own numbers, as fractions that any table can hold, show where they land.
         ends = np.cumsum([0, *core.variables.sizes.values()])
-        numbers = np.split(np.arange(1, ends[-1] + 1) / (ends[-1] + 1), ends[1:])[:-1]
-        numbered, blank = (core.current([each * on for each in numbers], num_iter).outline(code) for on in (1, 0))
-        table = rule_table(code, blank)
-        places = np.rint((rule_table(code, numbered) - table) * (ends[-1] + 1)).astype(np.int64)
-        places = np.where(places, places - 1, ends[-1] + np.arange(table.size).reshape(table.shape))
-        self._fixed, self._places = (torch.tensor(each, device=llr.device) for each in (table.ravel(), places))
+        unit = 0.5 / (ends[-1] + 1)
+        numbers = np.split(np.arange(1, ends[-1] + 1) * unit, ends[1:])[:-1]
+        numbered, blank = (core.current([0.5 + each * on for each in numbers], num_iter).outline(code) for on in (1, 0))
+        table = table_values(code, blank)
+        places = np.rint((table_values(code, numbered) - table) / unit).astype(np.int64)
+        places = np.where(places, places - 1, ends[-1] + np.arange(table.size))
+        self._fixed, self._places = (torch.tensor(each, device=llr.device) for each in (table, places))
         options = {"hard_out": ports.hard_out, "extrinsic": ports.extrinsic, "judges": ports.return_converged}
         self.plan = gpu_plan(code, blank, Ends.of(code, ports.inputs, ports.outputs, **options), llr, task.stateful)
 

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import cached_property
 from types import FunctionType
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from sionna_scldpc._arguments import real
 from sionna_scldpc._records import Record, is_shipped
@@ -14,11 +19,19 @@ from sionna_scldpc.rules.form import Form
 from sionna_scldpc.rules.traced import TracedRule
 
 if TYPE_CHECKING:
-    from sionna_scldpc.rules.fixed_point import FixedPointMinSum
+    from sionna_scldpc.rules.fixed_point import Integers
 
 MAX_WEIGHT = 4.0
 _CHECK_METHODS = ("summarize", "combine", "finish")
 _METHODS = (*_CHECK_METHODS, "amend")
+
+
+class Parameter(NamedTuple):
+    """One number of a rule's `trainable` fields."""
+
+    field: str
+    value: float
+    bounds: tuple[float, float]
 
 
 class Rule(Record):
@@ -34,7 +47,10 @@ class Rule(Record):
     gives one.
 
     Attributes:
-        tables: The names of the tables that have a meaning for the rule.
+        tables: The names of the built-in tables that have a meaning for the rule.
+        trainable: The names of fields that are tables too, by iteration and check. The methods then see a symbol in
+            the field's place. A dict gives each the (least, greatest) value that training may try. A field that holds
+            a tuple makes a table of each item: `levels_0`, `levels_1` and so on.
 
     >>> import numpy as np, sionna_scldpc as sc
     >>> class HalfHarmonic(Rule):
@@ -47,6 +63,7 @@ class Rule(Record):
     scale = 1.0
     offset = 0.0
     tables: ClassVar[tuple[str, ...]] = ("weights", "offsets", "damping", "decision_weights", "active")
+    trainable: ClassVar[Collection[str]] = ()
     _written_form: ClassVar[Form | None] = None  # Faster code for the check methods of the class that sets it.
 
     def __post_init__(self) -> None:
@@ -72,9 +89,44 @@ class Rule(Record):
         return message
 
     @property
-    def fixed_point(self) -> FixedPointMinSum | None:
+    def fixed_point(self) -> Integers | None:
         """The number format of a rule that works on integers, and else None."""
         return None
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """The numbers in the `trainable` fields, by the names of their tables."""
+        own = [each.name for each in fields(self) if each.name not in ("scale", "offset")]
+        if isinstance(self.trainable, str):
+            raise TypeError(f"trainable={self.trainable!r} is not a tuple of names: write ({self.trainable!r},)")
+        parameters = {}
+        for name in self.trainable:
+            if name not in own:
+                raise ValueError(
+                    f"trainable names {name!r}: name fields of the @dataclass, from {own}. The scale and the offset "
+                    "are the tables weights and offsets already"
+                )
+            low, high = self.trainable[name] if isinstance(self.trainable, Mapping) else (-math.inf, math.inf)
+            value = getattr(self, name)
+            items = {f"{name}_{i}": item for i, item in enumerate(value)} if np.ndim(value) else {name: value}
+            parameters |= {key: Parameter(name, real(key, item, low, high), (low, high)) for key, item in items.items()}
+        return parameters
+
+    def _fields_of(self, values: Sequence[Any]) -> dict[str, Any]:
+        """The trainable fields that hold `values` in place of the `parameters`."""
+        given = iter(values)
+        fields = {name: getattr(self, name) for name in self.trainable}
+        return {name: tuple(next(given) for _ in old) if np.ndim(old) else next(given) for name, old in fields.items()}
+
+    def traced(self, function: Callable[..., Any], count: int) -> Expression:
+        """What `function(rule, *inputs)` computes from `count` inputs, and from the parameters after them."""
+
+        def on_symbols(*symbols: Any) -> Any:
+            rule = self._copy()
+            rule._set(**self._fields_of(symbols[count:]))
+            return function(rule, *symbols[:count])
+
+        return Expression(on_symbols, count + len(self.parameters))
 
     @property
     def unweighted(self) -> Self:
@@ -112,8 +164,30 @@ class Rule(Record):
                     "leave that to the decoder, or give the field another name"
                 )
         if amends:  # Inside the engines an LLR has the other sign.
-            form = replace(form, amend=Expression(lambda message, previous: -self.amend(-message, -previous), 2))
-        return form
+            form = replace(form, amend=self.traced(lambda rule, new, previous: -rule.amend(-new, -previous), 2))
+        if self.trainable and not self.fixed_point:
+            self._refuse_hidden_parameters()
+        return replace(form, parameters=tuple(self.parameters))
+
+    def _refuse_hidden_parameters(self) -> None:
+        """A table stands in for a field only where a method reads the field itself."""
+
+        def everything(rule: Rule, left: Any, right: Any) -> list[Any]:
+            summary = rule.combine(rule.summarize(left), rule.summarize(right))
+            return [rule.finish(summary, left), rule.amend(left, right)]
+
+        traced, values = self.traced(everything, 2), [each.value for each in self.parameters.values()]
+        for place, (name, (_, value, (low, high))) in enumerate(self.parameters.items()):
+            nearby = min(value + 1e-3, high) if value < high else max(value - 1e-3, low)
+            moved = self._copy()
+            moved._set(**self._fields_of([*values[:place], nearby, *values[place + 1 :]]))
+            with suppress(ValueError):  # Its own checks may refuse that value.
+                moved.__post_init__()
+            if not traced.reads(2 + place) or moved.traced(everything, 2) != traced:
+                raise TypeError(
+                    f"{type(self).__name__} calls {name} trainable, and its methods do not read it, or read something "
+                    "that was computed from it beforehand: compute with the field inside the methods"
+                )
 
     def __getstate__(self) -> dict[str, Any]:
         # A pinned rule of the user's takes its arithmetic along, since a worker may hold other settings.

@@ -66,6 +66,10 @@ class Expression:
                 values[id(term)] = operations[term.operation](*(values[id(each)] for each in term.arguments))
         return [values[id(term)] for term in self.outputs]
 
+    def reads(self, place: int) -> bool:
+        """Whether an output depends on this input."""
+        return any(term is self.inputs[place] for term in self._order)
+
     @cached_property
     def transposed(self) -> Expression:
         """From the inputs and the gradients of the outputs, to the gradients of the inputs."""

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from sionna_scldpc._arguments import integer, real
 from sionna_scldpc.kernels.lanes import Value, Variable, element_of
-from sionna_scldpc.kernels.vector_math import with_sign
+from sionna_scldpc.kernels.vector_math import look_up, with_sign
 from sionna_scldpc.rules.base import MAX_WEIGHT
+from sionna_scldpc.rules.expressions import Operations
 from sionna_scldpc.rules.form import Form, Messages, Weights
 from sionna_scldpc.rules.min_sum import MIN_SUM, MinSum
 from sionna_scldpc.rules.tensors import Tensor, TensorMath
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 WEIGHT_FRACTION_BITS = 5
 
 
-def _update(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Messages:
+def integer_update(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) -> Messages:
     """Yield each edge with its outgoing message. Scaling integers is dear, so only the two least are scaled."""
     spec, largest = emitter.spec, emitter.zero.like(2 ** (8 * emitter.item - 1) - 1)
     least, second, parity = Variable(largest), Variable(largest), Variable(emitter.zero)
@@ -34,7 +35,9 @@ def _update(emitter: Emitter, edges: RowEdges, incoming: Any, weights: Weights) 
         parity.value ^= incoming[edge]
     shared = spec.weight_axes == 2
     low, high = (each.value.minimum(emitter.limit) for each in (least, second))
-    if shared:
+    if spec.rule.lookup:
+        low, high = (with_sign(look_up(edges.table.entries, each), parity.value) for each in (low, high))
+    elif shared:
         low, high = (with_sign(_attenuate(emitter, each, *weights(None)), parity.value) for each in (low, high))
     edges.forget()
     for edge in edges:
@@ -59,39 +62,15 @@ def _attenuate(emitter: Emitter, magnitude: Value, weight: Value, bias: Value) -
     return (scaled(even) | scaled(odd) << narrow.width).bitcast(magnitude.type).call("umin", emitter.limit)
 
 
-@dataclass(frozen=True, eq=False)
-class FixedPointMinSum(MinSum):
-    """Min-sum on integers, as hardware runs it. docs/fixed-point.md gives the arithmetic bit for bit.
+class Integers:
+    """The number format of a rule on integers. One unit stands for an LLR of `step`."""
 
-    Attributes:
-        message_bits: Width of channel values and messages, sign included.
-        total_bits: Width of a variable's total. Up to 8 runs on 8-bit lanes, up to 16 on 16-bit lanes.
-            None means `message_bits + 2`.
-        step: The LLR of one integer unit. None picks one that suits `message_bits`.
-
-    >>> FixedPointMinSum(0.75, message_bits=6).message_limit
-    31
-    """
-
-    command_name = "fixed-point"
-    tables = ("weights", "offsets", "active")
-    # Rounding passes a gradient unchanged, so all but the update is that of floats.
-    _written_form = Form.written_in(__name__, _update, MIN_SUM.gradient, MIN_SUM.tensors)
-
-    message_bits: int = field(default=6, kw_only=True)
-    total_bits: int = field(default=None, kw_only=True)  # type: ignore[assignment]
-    step: float = field(default=None, kw_only=True)  # type: ignore[assignment]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        bits = integer("message_bits", self.message_bits, 2, 14)
-        total_bits = bits + 2 if self.total_bits is None else integer("total_bits", self.total_bits, bits + 1, 16)
-        # Each further bit goes half to the range and half to the resolution.
-        step = round(2 ** (2 - bits / 2), 4) if self.step is None else real("step", self.step, 0, strict=True)
-        self._set(message_bits=bits, total_bits=total_bits, step=step)
+    step: float
+    total_bits: int
+    message_bits: int
 
     @property
-    def fixed_point(self) -> FixedPointMinSum:
+    def fixed_point(self) -> Integers:
         return self
 
     @property
@@ -113,14 +92,61 @@ class FixedPointMinSum(MinSum):
         """The largest magnitude of a total."""
         return 2 ** (self.total_bits - 1) - 1
 
-    def integer_weights(self, weights: ArrayLike) -> NDArray[np.int64]:
-        """Weights in units of 1/32."""
-        return np.rint(np.clip(weights, 0, MAX_WEIGHT) * 2**WEIGHT_FRACTION_BITS).astype(np.int64)
+    def convert(self, table: Any, operations: Operations) -> None:
+        """Turn an `[entry, edge, field, copy]` array or tensor of floats into the kernels' integers."""
+        raise NotImplementedError
 
-    def integer_biases(self, weights: ArrayLike, offsets: ArrayLike) -> NDArray[np.int64]:
+
+@dataclass(frozen=True, eq=False)
+class FixedPointMinSum(Integers, MinSum):
+    """Min-sum on integers, as hardware runs it. docs/fixed-point.md gives the arithmetic bit for bit.
+
+    Attributes:
+        message_bits: Width of channel values and messages, sign included.
+        total_bits: Width of a variable's total. Up to 8 runs on 8-bit lanes, up to 16 on 16-bit lanes.
+            None means `message_bits + 2`.
+        step: The LLR of one integer unit. None picks one that suits `message_bits`.
+
+    >>> FixedPointMinSum(0.75, message_bits=6).message_limit
+    31
+    """
+
+    command_name = "fixed-point"
+    tables = ("weights", "offsets", "active")
+    # Rounding passes a gradient unchanged, so all but the update is that of floats.
+    _written_form = Form.written_in(__name__, integer_update, MIN_SUM.gradient, MIN_SUM.tensors)
+
+    message_bits: int = field(default=6, kw_only=True)
+    total_bits: int = field(default=None, kw_only=True)  # type: ignore[assignment]
+    step: float = field(default=None, kw_only=True)  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        bits = integer("message_bits", self.message_bits, 2, 14)
+        total_bits = bits + 2 if self.total_bits is None else integer("total_bits", self.total_bits, bits + 1, 16)
+        # Each further bit goes half to the range and half to the resolution.
+        step = round(2 ** (2 - bits / 2), 4) if self.step is None else real("step", self.step, 0, strict=True)
+        self._set(message_bits=bits, total_bits=total_bits, step=step)
+
+    def integer_weights(self, weights: Any) -> Any:
+        """An array of weights in units of 1/32."""
+        return (weights.clip(0, MAX_WEIGHT) * 2**WEIGHT_FRACTION_BITS).round()
+
+    def integer_biases(self, weights: Any, offsets: Any) -> Any:
         """What is added to weight × magnitude before the shift by 5 bits: half a unit less the weighted offset."""
-        units = np.clip(np.divide(offsets, self.step), 0, self.message_limit)
-        return 2 ** (WEIGHT_FRACTION_BITS - 1) - np.rint(self.integer_weights(weights) * units).astype(np.int64)
+        units = (offsets / self.step).clip(0, self.message_limit)
+        return 2 ** (WEIGHT_FRACTION_BITS - 1) - (self.integer_weights(weights) * units).round()
+
+    def convert(self, table: Any, operations: Operations) -> None:
+        weights, offsets = table[:, :, 0], table[:, :, 1]
+        offsets[...] = self.integer_biases(weights, offsets)
+        weights[...] = self.integer_weights(weights)
+
+    def outputs(self) -> NDArray[np.int64]:
+        """The magnitude that a check sends for each least magnitude up to the limit."""
+        scale, least = np.float64(self.scale), np.arange(self.message_limit + 1)
+        scaled = least * self.integer_weights(scale) + self.integer_biases(scale, np.float64(self.offset))
+        return (scaled.astype(np.int64) >> WEIGHT_FRACTION_BITS).clip(0, self.message_limit)
 
     def integer_product(self, math: TensorMath, least: Tensor, weights: Tensor, offsets: Tensor) -> Tensor:
         """The weighted magnitude, for tensors of floats that hold integers. `offsets` are in steps."""

@@ -115,7 +115,9 @@ def _gradient(emitter: Emitter, edges: RowEdges, incoming: Any, attenuate: Atten
         yield edge, with_sign(by_all.value & is_least[edge] | by_second.value & is_second, incoming[edge])
 
 
-def _tensors(math: TensorMath, values: Tensor, present: Tensor, limit: Tensor) -> tuple[Tensor, Tensor]:
+def _tensors(
+    math: TensorMath, values: Tensor, present: Tensor, limit: Tensor, parameters: Any = ()
+) -> tuple[Tensor, Tensor]:
     ops = math.ops
 
     def signed_minimum(left: Tensor, right: Tensor) -> Tensor:

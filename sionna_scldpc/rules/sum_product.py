@@ -102,7 +102,9 @@ def _gradient(emitter: Emitter, edges: RowEdges, incoming: Any, attenuate: Atten
         yield edge, with_sign(gradient.where(passes, 0), incoming[edge])
 
 
-def _tensors(math: TensorMath, values: Tensor, present: Tensor, limit: Tensor) -> tuple[Tensor, Tensor]:
+def _tensors(
+    math: TensorMath, values: Tensor, present: Tensor, limit: Tensor, parameters: Any = ()
+) -> tuple[Tensor, Tensor]:
     """On the odds exp(−|LLR|) the rule has no pole, and stays accurate for strong LLRs."""
     ops = math.ops
     signs, magnitudes = math.split(values)

@@ -23,7 +23,7 @@ def two_least(rule, before, after):
 
 reference.RULES["TwoLeast"] = two_least
 SHIPPED = [kind() for kind in record_types(sc.Rule).values() if is_shipped(kind) and kind is not sc.Rule]
-RULES = [*SHIPPED, sc.MinStar("linear"), TwoLeast()]
+RULES = [*SHIPPED, sc.MinStar("linear"), sc.LookupMinSum(4, channel_bits=7), TwoLeast()]
 FLOATS = [rule for rule in RULES if not rule.fixed_point]
 
 
@@ -36,7 +36,9 @@ def irregular_block():
 
 def decoders(rule):
     chain = small_code()
-    tables = random_tables(chain, 2, *(set(rule.tables) - {"weights"}))
+    tables, rng = random_tables(chain, 2, *(set(rule.tables) - {"weights"})), np.random.default_rng(0)
+    own = {name: each.value * rng.uniform(0.6, 1.4, (3, 4)) for name, each in rule.parameters.items()}
+    tables = tables.replace(**own, channel_weight=1.3, **{} if "weights" in rule.tables else {"weights": None})
     yield chain, window(rule=rule, schedule="layered", messages="keep", tables=tables)
     yield irregular_block(), sc.BeliefPropagation(num_iter=3, rule=rule, schedule="flooding", early_stop=False)
 

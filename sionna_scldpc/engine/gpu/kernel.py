@@ -45,9 +45,11 @@ class Variant(Spec):
     number: Any  # the type that the lanes compute in
     word: Any  # integers of its size
     fixed: bool
+    looks_up: bool
     layered: bool
     by_check: bool
     table_edges: int
+    table_fields: int
     table_copies: int
     others: Any  # from the incoming magnitudes to the outgoing ones; None for min-sum
     amend: Any
@@ -113,7 +115,9 @@ def _clipped(value: Tile, limit: Tile) -> Tile:
 def _weighted(magnitude: Tile, entry: Tile, limit: Tile, V: tl.constexpr) -> Tile:
     """weight · max(magnitude − offset, 0), within the limit. For integers the offset's field holds the bias."""
     weight = tl.load(entry)
-    if V.fixed:
+    if V.looks_up:
+        result = tl.load(entry + 4 + magnitude)
+    elif V.fixed:
         result = tl.maximum(magnitude * weight + tl.load(entry + V.table_copies), 0) >> 5
     elif V.offsets:
         result = tl.maximum(magnitude - tl.load(entry + V.table_copies), 0.0) * weight
@@ -133,7 +137,7 @@ def _update(
     SHARED: tl.constexpr = V.others is None and V.weight_axes == 2  # Only two magnitudes need a weight.
     edges = at.edges + 4 * tl.load(at.rows + 3 * row)
     slots = at.messages + tl.load(at.rows + 3 * row + 1)
-    entry = at.table + entry * (V.table_edges * 4 * V.table_copies)
+    entry = at.table + entry * (V.table_edges * V.table_fields * V.table_copies)
     limit = tl.load(at.limits).to(V.number)
     total_limit = tl.load(at.limits + 1).to(V.number)
     cap = limit
@@ -185,7 +189,7 @@ def _update(
             incoming += (value,)
             if V.amend is not None:
                 cell = messages + V.heard + edge * V.width
-                value = tl.where(live, V.amend(value, tl.load(cell, copy < old, 0.0)), value)
+                value = tl.where(live, V.amend(value, tl.load(cell, copy < old, 0.0), entry, V.table_copies), value)
                 tl.store(cell, value, writes[edge])
             signs += (value.to(V.word, bitcast=True),)
             magnitudes += (tl.abs(value),)
@@ -200,14 +204,18 @@ def _update(
             low = _signed(_weighted(least, entry, limit, V), parity, V) if SHARED else least
             high = _signed(_weighted(second, entry, limit, V), parity, V) if SHARED else second
         else:
-            outgoing = V.others(magnitudes, limit)
+            outgoing = V.others(magnitudes, limit, entry, V.table_copies)
 
         word = tl.full((V.lanes,), 0, tl.int32)
         weakest = word
         for edge in tl.static_range(DEGREE):
             new = tl.where(magnitudes[edge] == least, high, low) if V.others is None else outgoing[edge]
             if not SHARED:
-                own = entry + tl.load(edges + 4 * edge + 3) * (4 * V.table_copies) if V.weight_axes > 2 else entry
+                own = (
+                    entry + tl.load(edges + 4 * edge + 3) * (V.table_fields * V.table_copies)
+                    if V.weight_axes > 2
+                    else entry
+                )
                 own = own + tl.minimum(copy, V.z - 1) if V.weight_axes > 3 else own
                 new = _signed(_weighted(new, own, limit, V), parity, V)
             new = _signed(new, signs[edge], V)

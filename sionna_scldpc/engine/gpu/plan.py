@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sionna_scldpc.algorithms.belief_propagation import BeliefPropagation
 from sionna_scldpc.algorithms.geometry import has_parallel_edges, protograph
 from sionna_scldpc.algorithms.outline import Outline
+from sionna_scldpc.algorithms.tables import TABLES
 from sionna_scldpc.algorithms.unrolling import sliding_view, unrolled
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.engine import machine as m
@@ -24,10 +25,11 @@ from sionna_scldpc.engine.gpu.rules import rule_functions
 from sionna_scldpc.engine.graph import Layout, build_graph, message_places
 from sionna_scldpc.engine.program import Listing
 from sionna_scldpc.engine.setup import spec_of
-from sionna_scldpc.rules import MAX_WEIGHT, MinSum
-from sionna_scldpc.rules.fixed_point import WEIGHT_FRACTION_BITS
+from sionna_scldpc.rules import MinSum
+from sionna_scldpc.rules.expressions import ON_ARRAYS
 
 _WARP = 32
+_ON_TENSORS = {**ON_ARRAYS, "constant": float, "where": torch.where, "floor": torch.floor, "rint": torch.round}
 TUNE: dict[str, Any] = {}
 
 
@@ -69,12 +71,16 @@ def gpu_plan(code: Code, outline: Outline, ends: Ends, like: torch.Tensor, state
     return Laps(code, outline, ends, like) if outline.goes_round(code) else GpuPlan(code, outline, ends, like, stateful)
 
 
-def rule_table(code: Code, outline: Outline) -> NDArray[np.float64]:
-    """The `[entry, edge, field, copy]` values of all tables. A plan takes any of the same shape at run time."""
-    code = sliding_view(code) if outline.goes_round(code) else code
-    listing = Listing(code, outline, 1, prune=True)
-    axes = listing.weight_axes
-    return listing.rule_table(protograph(code).num_slots if axes > 2 else 1, code.z if axes > 3 else 1, integers=False)
+def table_values(code: Code, outline: Outline) -> NDArray[np.float64]:
+    """The flat rule table, and then the channel's weight. A plan takes any such values at run time."""
+    listing = Listing(sliding_view(code) if outline.goes_round(code) else code, outline, 1, prune=True)
+    return np.append(listing.rule_table(*_table_shape(listing), integers=False), outline.window.table("channel_weight"))
+
+
+def _table_shape(listing: Listing) -> tuple[int, int]:
+    """The edges and the copies that have values of their own."""
+    code, axes = listing.code, listing.weight_axes
+    return protograph(code).num_slots if axes > 2 else 1, code.z if axes > 3 else 1
 
 
 class GpuPlan:
@@ -91,7 +97,7 @@ class GpuPlan:
         self._fixed = fixed = outline.window.rule.fixed_point
         self._stored = getattr(torch, fixed.dtype) if fixed else like.dtype
         chain, z, window = code.chain, code.z, outline.window
-        listing, table = Listing(code, outline, 1, prune=True), rule_table(code, outline)
+        listing = Listing(code, outline, 1, prune=True)
         program, windows = listing.program(np.zeros(1, step.SHAPE)), listing.windows
 
         layout = Layout(circulant=True, lanes=z, width=z, item=1)
@@ -134,10 +140,12 @@ class GpuPlan:
             number=number,
             word=tl.int64 if number == tl.float64 else tl.int32,
             fixed=fixed is not None,
+            looks_up=spec.rule.lookup is not None,
             layered=window.schedule == "layered",
             by_check=listing.by_check,
-            table_edges=table.shape[1],
-            table_copies=table.shape[3],
+            table_edges=_table_shape(listing)[0],
+            table_fields=m.RULE_FIELDS + spec.rule.fields,
+            table_copies=_table_shape(listing)[1],
             others=others,
             amend=amend,
             warms_up=bool(window.warm_up),
@@ -187,7 +195,8 @@ class GpuPlan:
         limits = (fixed.message_limit, fixed.total_limit) if fixed else (window.llr_limit, 0)
         unit = fixed.step if fixed else 1.0
         self.tables["limits"] = self._tensor([*limits, window.llr_limit, unit, 1 / unit], like.dtype)
-        self.tables["table"] = self._prepared(self._tensor(table, torch.float64))
+        self._values = self._prepared(self._tensor(table_values(code, outline), torch.float64))
+        self._weighs = window.tables.channel_weight is not None
         if stateful:
             degree = rows[m.ROW_DEGREE]
             slots = np.repeat(rows[m.ROW_MESSAGE] - rows[m.ROW_EDGE], degree) + np.arange(degree.sum())
@@ -198,15 +207,15 @@ class GpuPlan:
     def _tensor(self, values: Any, dtype: torch.dtype) -> torch.Tensor:
         return torch.tensor(np.ascontiguousarray(values), dtype=dtype, device=self._device)
 
-    def _prepared(self, table: torch.Tensor) -> torch.Tensor:
-        """The float64 rule table as the kernel reads it: for integers, as `FixedPointMinSum` defines them."""
+    def _prepared(self, values: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """From `table_values`, the rule table as the kernel reads it, and the channel's weight."""
+        variant = self.variant
+        table = values[:-1].view(-1, variant.table_edges, variant.table_fields, variant.table_copies)
         table[:, :, m.DAMPING].clamp_(0, 1)  # A PyTorch optimiser applies no constraint.
-        if self._fixed is None:
-            return table.to(self._real)
-        unit, weights, offsets = 2**WEIGHT_FRACTION_BITS, table[:, :, m.WEIGHT], table[:, :, m.OFFSET]
-        weights.clamp_(0, MAX_WEIGHT).mul_(unit).round_()
-        offsets.copy_(unit // 2 - (weights * (offsets / self._fixed.step).clamp(0, self._fixed.message_limit)).round())
-        return table.to(torch.int32)
+        if self._fixed:
+            self._fixed.convert(table, _ON_TENSORS)
+        weight = values[-1].clamp(*TABLES["channel_weight"].bounds).to(self._real)
+        return table.to(torch.int32 if self._fixed else self._real), weight
 
     def _programs(self, frames: int) -> int:
         """How many frames are decoded at once."""
@@ -214,12 +223,14 @@ class GpuPlan:
         processors = torch.cuda.get_device_properties(self._device).multi_processor_count if on_gpu else 1
         return min(frames, processors * self.per_processor)
 
-    def arguments(self, llr: torch.Tensor, programs: int) -> dict[str, Any]:
+    def arguments(self, llr: torch.Tensor, programs: int, values: torch.Tensor | None = None) -> dict[str, Any]:
         """Those of `kernel.decode`, with new memory."""
         variant, frames = self.variant, len(llr)
         counts = llr.new_zeros(2 * frames + 1, dtype=torch.int32)
+        table, weight = self._values if values is None else self._prepared(values)
         return self.tables | {
-            "llr": llr.contiguous(),
+            "llr": (llr * weight if self._weighs else llr).contiguous(),
+            "table": table,
             "output": llr.new_empty((frames, variant.outputs)),
             "totals": llr.new_empty((programs, variant.total_values), dtype=self._stored),
             "messages": llr.new_empty(
@@ -241,15 +252,13 @@ class GpuPlan:
         """Decode `[frames, inputs]` LLRs. A frame with a NaN gives NaN.
 
         Args:
-            table: A float64 `rule_table` in place of the outline's. It is overwritten.
+            table: `table_values` in place of the outline's. They are overwritten.
             state: For a stateful plan, the messages to start from.
             earlier: A result to write over, in which the frames that have converged stay as they are.
         """
         programs = self._programs(len(llr))
-        arguments = self.arguments(llr, programs)
+        arguments = self.arguments(llr, programs, table)
         counts, messages = arguments["counts"], arguments["messages"]
-        if table is not None:
-            arguments["table"] = self._prepared(table)
         if earlier is not None:
             arguments["output"], counts[:, 1] = earlier.values, earlier.converged
         if state is not None:

@@ -13,8 +13,10 @@ import triton
 import triton.language as tl
 from triton.language.extra import libdevice
 
+from sionna_scldpc.engine.machine import RULE_FIELDS
 from sionna_scldpc.rules import Rule, SumProduct
 from sionna_scldpc.rules.expressions import ON_ARRAYS, Expression
+from sionna_scldpc.rules.form import Form
 from sionna_scldpc.rules.traced import TracedRule
 
 _SOURCES = {
@@ -59,27 +61,31 @@ def rule_functions(rule: Rule, degrees: Sequence[int], real: np.dtype[Any]) -> t
     """`Variant.others` and `Variant.amend`."""
     form, others, amend = rule.form, None, None
     if traced := _Chances().form.traced if form.key == SumProduct().form.key else form.traced:
-        lines = ["def function(magnitudes, limit):"]
+        lines = ["def function(magnitudes, limit, entry, copies):"]
         for degree in degrees:
-            body = _Source()
+            body = _Source(form)
             results = "".join(f"{name}, " for name in _outgoing(traced, degree, body))
             lines.append("\n        ".join([f"if len(magnitudes) == {degree}:", *body.lines, f"result = ({results})"]))
         others = _compiled("\n    ".join([*lines, "return result"]), real)
     if form.amend is not None:
-        body = _Source()
+        body = _Source(form)
         (result,) = body.evaluate(form.amend, "message", "previous")
-        amend = _compiled("\n    ".join(["def function(message, previous):", *body.lines, f"return {result}"]), real)
+        amend = _compiled(
+            "\n    ".join(["def function(message, previous, entry, copies):", *body.lines, f"return {result}"]), real
+        )
     return others, amend
 
 
 class _Source:
     """Lines of Triton. A value is a name in them, or a number that is already known."""
 
-    def __init__(self) -> None:
+    def __init__(self, form: Form) -> None:
         self.lines: list[str] = []
+        fields = range(RULE_FIELDS, RULE_FIELDS + len(form.parameters))
+        self._parameters = [self.named(f"tl.load(entry + {field} * copies)") for field in fields]
 
     def evaluate(self, expression: Expression, *inputs: Any) -> list[Any]:
-        return expression({name: partial(self._step, name) for name in ON_ARRAYS}, *inputs)
+        return expression({name: partial(self._step, name) for name in ON_ARRAYS}, *inputs, *self._parameters)
 
     def named(self, value: Any) -> str:
         if not isinstance(value, str):
