@@ -60,9 +60,7 @@ def link_identity(link: Link, batch_size: int, snr_db: Iterable[float] = ()) -> 
 def declared_fingerprint(function: Any) -> str | None:
     """The text by which the user vouches that two functions are the same."""
     declared = getattr(function, "fingerprint", None)
-    if declared is not None and not isinstance(declared, str):
-        raise TypeError(f"the fingerprint of {function_name(function)} is {declared!r:.40}: set it to a string")
-    return declared
+    return str(declared) if isinstance(declared, str | int | float) else None
 
 
 def digest(*values: Any) -> str:
