@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import itertools
 import json
 import math
 from functools import partial
@@ -23,6 +24,7 @@ UNITS = ("ebno_db", "esno_db", "probability")
 _PROBE_DECIBELS = (-15.0, 0.0, 6.0, 20.0)
 _PROBE_SHARES = (0.02, 0.3, 1.0)  # Of the largest probability.
 _PROBE_BITS = 2**15  # At each level.
+_SHORT_FRAME = 16
 
 
 class Channel(Record):
@@ -108,18 +110,22 @@ class Channel(Record):
         return hashlib.sha256(f"{fields}{self._behaviour(width)}".encode()).hexdigest()[:16]
 
     def _behaviour(self, width: int = 1024) -> str:
-        """A hash of the LLRs of fixed bits and noise, from a hopeless level to a clean one."""
-        hasher, frames = hashlib.sha256(), np.arange(max(_PROBE_BITS // width, 2))
-        for unit in self.units:
+        """A hash of the LLRs of fixed bits and noise, from a hopeless level to a clean one.
+
+        Beside whole frames it sends many short ones, to meet what befalls only one frame in a thousand.
+        """
+        hasher = hashlib.sha256()
+        for unit, size in itertools.product(self.units, (width, _SHORT_FRAME)):
             values = [x * self.max_probability for x in _PROBE_SHARES] if unit == "probability" else _PROBE_DECIBELS
+            frames = np.arange(max(_PROBE_BITS // size, 2))
             for value in values:
-                noise = Noise(partial(stream_key, 0, "probe", unit, value), frames, width, width)
+                noise = Noise(partial(stream_key, 0, "probe", unit, value), frames, size, size)
                 bits = noise.bits(stream="bits")
                 try:
                     with np.errstate(all="ignore"):
                         llr = self.llr(bits, self.level(unit, value, 1.0), noise)
                         hasher.update(np.asarray(llr, "<f4").tobytes())
-                except Exception as error:  # It may be made for some levels only. At those, a fault shows as it is.
+                except Exception as error:  # It may be made for other levels or sizes, where a fault does show.
                     hasher.update(type(error).__name__.encode())
         return hasher.hexdigest()
 

@@ -104,7 +104,7 @@ class Experiment:
             values += [[each.name, getattr(self, each.name)]] * (getattr(self, each.name) != each.default)
         return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:16]
 
-    @property
+    @cached_property
     def curve(self) -> Experiment:
         """What the points of one curve share."""
         return replace(self, value=0.0)

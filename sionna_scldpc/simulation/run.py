@@ -257,11 +257,9 @@ def _probes(receivers: list[Receiver], point: OperatingPoint, seed: int) -> list
 
 def _to_replay(rows: list[Row], values: list[float], seed: int) -> list[Row]:
     """A row for each stored point among `values` and for their neighbours; without `values`, for every point."""
-    # The last row of a point stays: one with witnesses, of this seed, and from its start, if there is one.
-    rows = sorted(
-        (row for row in rows if row.probe), key=lambda row: (bool(row.witnesses), row.seed == seed, -row.first)
-    )
-    chosen = {row.experiment.value: row for row in rows}
+    probed = [row for row in rows if row.probe]
+    probed.sort(key=lambda row: (bool(row.witnesses), row.seed == seed, -row.first))  # The most telling comes last.
+    chosen = {row.experiment.value: row for row in probed}
     if not values:
         return list(chosen.values())
     nearest = sorted(chosen, key=lambda stored: np.abs(np.subtract(values, stored)).min())
@@ -299,4 +297,5 @@ def _why_apart(receiver: Receiver, new: Experiment, old: Experiment, same_label:
         return 'on a link that cannot be recognised (give it a parameter seed, or set link.fingerprint = "any text")'
     if isinstance(link, UserLink):
         return "on another link, or on this one with other code, settings or batch_size"
-    return "on another channel, or on this one with other code or settings" * (old.channel_label == new.channel_label)
+    same_channel = old.channel_label == new.channel_label
+    return "on another channel, or on this one with other code or settings" if same_channel else ""

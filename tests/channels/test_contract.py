@@ -175,6 +175,17 @@ def test_a_wrong_channel_is_a_clear_error(channel, bits, message):
         Transmitter(CODE, channel, bits).zero_word_llr(1.0, 0.5, 0, range(2))
 
 
+def test_an_outage_of_one_frame_in_a_thousand_is_part_of_a_channels_identity():
+    def with_outages(share):
+        class Blocked(sc.Channel):
+            def power(self, noise):
+                return noise.uniform(1) >= share
+
+        return Blocked()
+
+    assert len({with_outages(share).identity(100_000) for share in (0, 1e-3, 2e-3)}) == 3
+
+
 def test_a_users_channel_is_known_by_what_it_does():
     settings = {"gain": 1.0}
 

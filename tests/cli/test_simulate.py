@@ -42,6 +42,16 @@ def test_simulate_merge_and_plot(scldpc, tmp_path):
     assert "good" not in (tmp_path / "b.svg").read_text("utf-8")
 
 
+def test_on_a_5g_code_the_commands_go_by_the_information_bits(scldpc, tmp_path):
+    line = "simulate --code nr:100,300 -a bp:num_iter=3,rule=fixed-point --ebno 4 --max-errors 5 -q "
+    assert "info FER" in scldpc(line + "-o a.csv")[1] and "info FER" in scldpc("merge a.csv")[1]
+    assert "info FER" not in scldpc(line + "--all-bits -o b.csv")[1]
+    [info], [every] = sc.load_results("a.csv"), sc.load_results("b.csv")
+    assert info.counts.info_frame_errors == every.frame_errors == 5 < info.frame_errors
+    assert scldpc("plot a.csv -o a.svg")[0] == 0
+    assert "FER of the information bits" in (tmp_path / "a.svg").read_text("utf-8")
+
+
 def test_qam_on_a_channel_with_options(scldpc):
     line = SIMULATE + "--ebno 7 --max-errors 30 -m 4 --demapping max-log --channel rician:k_factor=9 --interleaver link"
     options = {"num_bits_per_symbol": 4, "demapping": "max-log", "channel": Rician(9)}

@@ -8,7 +8,7 @@ import pytest
 
 import sionna_scldpc as sc
 from sionna_scldpc.cli import main
-from tests.clusters import NO_DASHBOARD
+from tests.clusters import NO_DASHBOARD, lose_tasks
 from tests.simulation.setting import GOOD, run
 
 distributed = pytest.importorskip("distributed")
@@ -85,15 +85,7 @@ def test_results_that_are_slow_to_fetch_are_counted(client, monkeypatch):
 
 @pytest.mark.parametrize("losses", [2, 100])
 def test_a_chunk_that_dask_gives_up_is_submitted_again(client, monkeypatch, losses):
-    result, lost = distributed.Future.result, []
-
-    def losing(future, timeout=None):
-        if len(lost) < losses:
-            lost.append(future.key)
-            raise distributed.KilledWorker(future.key, None, 3)
-        return result(future, timeout)
-
-    monkeypatch.setattr(distributed.Future, "result", losing)
+    lost = lose_tasks(monkeypatch, losses)
     if losses == 2:
         assert run(client=client, threads=None) == run() and len(set(lost)) == 2
     else:
