@@ -8,6 +8,7 @@ A shipped family is frozen: another search goes under another version name.
 """
 
 import argparse
+import importlib.util
 import json
 import math
 import time
@@ -135,9 +136,10 @@ def extended(graph, aim, generator):
 def standard_graph(name):
     """A base graph's edges without those of degree 1, and their shifts for each of the eight sets of lifting sizes."""
     info, rows = {"bg1": (22, 46), "bg2": (10, 42)}[name]
+    folder = Path(importlib.util.find_spec("sionna").submodule_search_locations[0], "phy/fec/ldpc/codes")
     sets = []
     for z in (256, 384, 320, 224, 288, 352, 208, 240):  # The largest of each set, below which its shifts stay.
-        circulants = sc.nr_code(info * z, (3 if name == "bg1" else 5) * info * z, bg=name).circulants
+        circulants = sc.load_code(folder / f"5G_{name}.csv", z).circulants
         sets.append(circulants[circulants[:, 1] < info + CORE])
     graph = np.zeros((1, rows, info + CORE), np.int64)
     graph[0, sets[0][:, 0], sets[0][:, 1]] = 1

@@ -18,7 +18,6 @@ from .algorithms.tables import Tables as Tables
 from .algorithms.window import Window as Window
 from .analysis.codewords import LightCodewords as LightCodewords
 from .analysis.codewords import light_codewords as light_codewords
-from .analysis.cycles import count_cycles as count_cycles
 from .analysis.evolution import decoding_wave as decoding_wave
 from .analysis.limits import capacity as capacity
 from .analysis.limits import net_coding_gain as net_coding_gain
@@ -28,6 +27,7 @@ from .analysis.thresholds import ThresholdReport as ThresholdReport
 from .analysis.thresholds import threshold as threshold
 from .analysis.thresholds import threshold_report as threshold_report
 from .analysis.trapping import TrappingSets as TrappingSets
+from .analysis.trapping import count_cycles as count_cycles
 from .analysis.trapping import trapping_sets as trapping_sets
 from .channels import BlockFading as BlockFading
 from .channels import Channel as Channel
@@ -40,7 +40,6 @@ from .codes.ensemble import Ensemble as Ensemble
 from .codes.files import load_code as load_code
 from .codes.files import load_ensemble as load_ensemble
 from .codes.files import save_code as save_code
-from .codes.nr import nr_code as nr_code
 from .codes.rate_matching import fit_code as fit_code
 from .codes.rate_matching import window_interleaver as window_interleaver
 from .codes.stream import StreamEncoder as StreamEncoder
@@ -58,6 +57,7 @@ from .family.interleaving import interleaver_delay as interleaver_delay
 from .family.interleaving import link_interleaver as link_interleaver
 from .family.link import harq_code as harq_code
 from .family.link import link_code as link_code
+from .family.link import nr_code as nr_code
 from .floor import FloorPoint as FloorPoint
 from .floor import FloorResults as FloorResults
 from .floor import estimate_floor as estimate_floor

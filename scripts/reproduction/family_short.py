@@ -1,4 +1,4 @@
-"""`link_code` against 5G at the sizes that 5G has: the code, the default decoder, floors and HARQ."""
+"""`link_code` against 5G at the sizes that 5G has: the default decoder, floors and HARQ."""
 
 import numpy as np
 
@@ -23,23 +23,6 @@ DEFAULTS = {
 FLOORS = {(500, 625): [4.4, 5.0], (500, 1000): [2.2, 2.7], (777, 1103): [3.2, 3.9], (4000, 4400): [4.5, 4.8]}
 # (k, n of one transmission): the first Eb/N0, the step and the failed frames a point.
 HARQ = {(500, 670): (0.85, 0.2, 100)}
-
-
-def same_code(folder, full):
-    """Up to k = 8448, `link_code` is the 5G code: on a grid, and at random sizes."""
-    generator = np.random.default_rng(0)
-    rates = (0.2, 0.25, 1 / 3, 0.4, 0.5, 0.6, 2 / 3, 0.75, 5 / 6, 0.88, 0.93)
-    sizes = [(k, rate) for k in (500, 1000, 2000, 3824, 4000, 6000, 8448) for rate in rates]
-    sizes += zip(generator.integers(12, 8449, 100).tolist(), generator.uniform(0.2, 0.94, 100), strict=True)
-    same = []
-    for k, rate in sizes[:: 1 if full else 10]:
-        n = int(k / rate)
-        try:
-            rival = sc.nr_code(k, n)
-        except ValueError:  # 5G has no such rate at this k.
-            continue
-        same.append(sc.link_code(k, n) == rival)
-    print(f"  {sum(same)} of {len(same)} codes are equal")
 
 
 def agreement(folder, full):
@@ -91,7 +74,6 @@ def harq(folder, full):
 
 
 FIGURES = {
-    "5g-same": same_code,
     "5g-agreement": agreement,
     "5g-defaults": defaults,
     "5g-floors": floors,

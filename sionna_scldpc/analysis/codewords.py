@@ -6,9 +6,8 @@ import math
 from dataclasses import dataclass, field
 
 from sionna_scldpc._arguments import instance_of, integer
-from sionna_scldpc.analysis.effort import Traversal, estimated_steps, refuse_beyond_limit
 from sionna_scldpc.analysis.symmetry import Symmetry
-from sionna_scldpc.analysis.trapping import MAX_SET_SIZE, set_traversal
+from sionna_scldpc.analysis.trapping import MAX_SET_SIZE, Traversal, estimated_steps, refuse_beyond_limit, set_traversal
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.permanents import permanent_words
 

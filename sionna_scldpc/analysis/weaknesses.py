@@ -7,8 +7,7 @@ import numpy as np
 
 from sionna_scldpc._arguments import warn
 from sionna_scldpc.analysis.codewords import QUICK_STEPS, light_codewords
-from sionna_scldpc.analysis.cycles import MAX_CYCLE_LENGTH, CycleSearch
-from sionna_scldpc.analysis.trapping import TrappingSearch
+from sionna_scldpc.analysis.trapping import MAX_CYCLE_LENGTH, CycleSearch, TrappingSearch
 from sionna_scldpc.codes.code import Code
 
 _SET_CLASSES = ((8, 3), (6, 3), (5, 3), (4, 2))  # The first that is quick enough is searched.

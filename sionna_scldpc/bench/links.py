@@ -12,10 +12,9 @@ import numpy as np
 
 from sionna_scldpc.algorithms.belief_propagation import BeliefPropagation
 from sionna_scldpc.algorithms.window import Window
-from sionna_scldpc.codes.nr import nr_code
 from sionna_scldpc.codes.rate_matching import fit_code
 from sionna_scldpc.family.defaults import default_algorithm
-from sionna_scldpc.family.link import link_code
+from sionna_scldpc.family.link import link_code, nr_code
 from sionna_scldpc.simulation.run import simulate
 
 _SYMBOL_BITS = 4

@@ -171,7 +171,7 @@ def _with_ring(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _nr_code(name: str, settings: dict[str, Any]) -> Code:
-    from sionna_scldpc.codes.nr import nr_code
+    from sionna_scldpc.family.link import nr_code
 
     if not (sizes := re.fullmatch(r"nr:\s*(\d+)\s*,\s*(\d+)", name)):
         raise ValueError(f"{name!r} is not a 5G code: write its k and n like nr:1000,2000")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -133,9 +132,5 @@ def _facts(code: Code) -> dict[str, Any]:
 def _save(code: Code, output: Path, format: str | None) -> None:
     from sionna_scldpc.codes.files import save_code
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        save_code(code, output, format=format)
-    for warning in caught:
-        typer.echo(f"Warning: {warning.message}", err=True)
+    save_code(code, output, format=format)
     typer.echo(f"Wrote {output}: n = {code.n}, m = {code.m}, z = {code.z}")

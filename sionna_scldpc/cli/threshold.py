@@ -4,7 +4,7 @@ import dataclasses
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
 from typer import Option
@@ -15,12 +15,6 @@ from sionna_scldpc.runs.tables import text_table
 
 _OPTICAL_BER = 1e-15
 _UNITS = {"awgn": "Es/N0 in dB", "bec": "erasure probability", "bsc": "crossover probability"}
-
-
-class _TableLine(NamedTuple):
-    name: str
-    level: float | None
-    rate: float
 
 
 def command(
@@ -81,18 +75,20 @@ def command(
         }
         typer.echo(json.dumps(dataclasses.asdict(report) | {"unit": unit, "advice": report.advice} | more))
         return
-    lines = [
-        _TableLine("Uncoupled", report.uncoupled, endless),
-        _TableLine(f"Whole chain, L = {protograph.length}", report.whole_chain, terminated),
-        _TableLine("Left activation", report.left, endless),
-        _TableLine("Right activation", report.right, endless),
-        _TableLine(f"Window, W = {window}", report.windowed, terminated),
-        _TableLine("Window, reversed", report.reversed_windowed, terminated),
-        _TableLine("This decoder", built, terminated),
-        _TableLine("Normal approximation", finite, terminated),
-        _TableLine("Capacity", capacity, terminated),
-    ]
-    _print_table(lines, channel)
+    lines = {
+        "Uncoupled": (report.uncoupled, endless),
+        f"Whole chain, L = {protograph.length}": (report.whole_chain, terminated),
+        "Left activation": (report.left, endless),
+        "Right activation": (report.right, endless),
+        f"Window, W = {window}": (report.windowed, terminated),
+        "Window, reversed": (report.reversed_windowed, terminated),
+        "This decoder": (built, terminated),
+        "Normal approximation": (finite, terminated),
+        "Capacity": (capacity, terminated),
+    }
+    rows = [{"": name} | _cells(found, rate, channel) for name, (found, rate) in lines.items() if found is not None]
+    gain = f"; NCG: the net coding gain at a BER of {_OPTICAL_BER:g}" if channel == "awgn" else ""
+    typer.echo(f"{text_table(rows)}\nGap: to capacity at that line's rate{gain}.")
     if report.advice:
         typer.echo(f"{report.advice} Add ,reversed=true to its name.")
 
@@ -132,13 +128,6 @@ def _limit(rate: float, channel: str, **length: Any) -> float | None:
     if not 0 < rate < 1:
         return None
     return shannon_limit(rate, channel=channel, unit="esno_db" if channel == "awgn" else "probability", **length)
-
-
-def _print_table(lines: list[_TableLine], channel: str) -> None:
-    given = ((name, level, rate) for name, level, rate in lines if level is not None)
-    typer.echo(text_table({"": name} | _cells(level, rate, channel) for name, level, rate in given))
-    gain = f"; NCG: the net coding gain at a BER of {_OPTICAL_BER:g}" if channel == "awgn" else ""
-    typer.echo(f"Gap: to capacity at that line's rate{gain}.")
 
 
 def _cells(level: float, rate: float, channel: str) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Checks of a parity-check matrix and of its division into positions, and its form in a pickle."""
+"""Checks of a parity-check matrix and of its division into positions, and its expansion from circulants."""
 
 from typing import Any
 
@@ -65,17 +65,3 @@ def from_circulants(where: str, circulants: NDArray[np.int64], checks: int, vari
     copies = np.arange(z)
     rows, columns = (check * z + copies).ravel(), (variable * z + (copies + shift) % z).ravel()
     return csr_matrix((np.ones(len(rows), np.int8), (rows, columns)), shape=(checks * z, variables * z))
-
-
-def packed(pcm: csr_matrix, z: int) -> tuple[NDArray[Any], NDArray[Any], int, int]:
-    """The arguments of `unpacked`: only the first row of each z × z block, all of which must be circulant."""
-    first_rows = pcm[::z]
-    return first_rows.indptr, first_rows.indices, pcm.shape[1], z
-
-
-def unpacked(starts: NDArray[Any], columns: NDArray[Any], n: int, z: int) -> csr_matrix:
-    """The matrix that `packed` took apart."""
-    copies, blocks = np.arange(z)[:, None], len(starts) - 1
-    rows = np.repeat(np.arange(blocks) * z, np.diff(starts)) + copies
-    columns = columns // z * z + (columns + copies) % z
-    return csr_matrix((np.ones(rows.size, np.int8), (rows.ravel(), columns.ravel())), (blocks * z, n))

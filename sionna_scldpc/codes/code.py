@@ -17,7 +17,7 @@ from scipy.sparse import bmat, csr_matrix
 from sionna_scldpc._arguments import integer, real
 from sionna_scldpc.codes import periodic
 from sionna_scldpc.codes._checks import bit_array, frozen, index_set, info_set
-from sionna_scldpc.codes._matrix import binary_matrix, fitting_chain, packed, unpacked
+from sionna_scldpc.codes._matrix import binary_matrix, fitting_chain, from_circulants
 from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.protographs import ensemble_arguments
 
@@ -239,10 +239,16 @@ class Code:
         self.__setattr__(name)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"pcm": packed(self._pcm, 1 if self.circulants is None else self.z), **self._options}
+        if self.z == 1 or self.circulants is None:
+            return {"pcm": self._pcm, **self._options}
+        return {"circulants": self.circulants.astype(np.min_scalar_type(self.n)), **self._options}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Code.__init__(self, **{**state, "pcm": unpacked(*state["pcm"])})
+        if "circulants" in state:
+            circulants = state.pop("circulants").astype(np.int64)
+            checks, variables = state["chain"].shape()
+            state["pcm"] = from_circulants("the code", circulants, checks, variables, state["z"])
+        Code.__init__(self, **state)
 
     def __deepcopy__(self, memo: object) -> Code:
         return self

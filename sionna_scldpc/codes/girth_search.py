@@ -129,7 +129,7 @@ class Search:
 
         Starts from random permutations and swaps away the entries that lie on a cycle, shortest cycles first.
         """
-        tables = np.stack([np.argsort(self._random(self.z), kind="stable") for _ in range(self.count)])
+        tables = np.stack([np.argsort(self.random(self.z), kind="stable") for _ in range(self.count)])
         inverses = np.argsort(tables, axis=1, kind="stable")
         reached = 2
         while reached < girth and reached in self._walks:
@@ -154,15 +154,15 @@ class Search:
                 stalled += 1
         return False
 
-    def _random(self, count: int) -> Indices:
+    def random(self, count: int) -> Indices:
         self._draws += 1
         stream = hashlib.shake_128(f"lifting {self.seed} {self._draws}".encode())
         return np.frombuffer(stream.digest(4 * count), "<u4").astype(np.int64)
 
     def _pick(self, options: Indices) -> int:
-        return int(options[self._random(1)[0] % len(options)])
+        return int(options[self.random(1)[0] % len(options)])
 
-    def _walks_through(self, edge: int, longest: int) -> Iterator[tuple[int, Indices]]:
+    def walks_through(self, edge: int, longest: int) -> Iterator[tuple[int, Indices]]:
         """Each length up to `longest` with its walks, [walks, length], which start with `edge`."""
         own = edge % self.graph.size
         for length, by_edge in self._walks.items():
@@ -179,24 +179,28 @@ class Search:
         for edge in range(self.count):
             shifts[edge] = 0
             options = np.arange(z)
-            for length, walks in self._walks_through(edge, longest):
+            for length, walks in self.walks_through(edge, longest):
                 walks = walks[(shifts[walks] >= 0).all(axis=1)]
-                signs = 1 - 2 * (np.arange(length) % 2)
-                # A walk closes if passes * shift + rest = 0 (mod z).
-                passes, rest = (walks == edge) @ signs, shifts[walks] @ signs % z
-                cycles = np.zeros(len(options), np.int64)
-                for times in np.unique(passes):
-                    cycles += np.bincount(rest[passes == times], minlength=z)[-times * options % z]
+                cycles = self.closed_by(shifts, edge, walks)[options]
                 options = options[cycles == cycles.min()]
                 if cycles.min():
                     reached = min(reached, length)
             shifts[edge] = self._pick(options)
         return reached
 
+    def closed_by(self, shifts: Indices, edge: int, walks: Indices) -> Indices:
+        """For each shift of `edge`, how many of the walks close: those with passes × shift + rest = 0 (mod z)."""
+        z, signs, own = self.z, 1 - 2 * (np.arange(walks.shape[1]) % 2), walks == edge
+        passes, rests = own @ signs, np.where(own, 0, shifts[walks]) @ signs % z
+        counts = np.zeros(z, np.int64)
+        for times in np.unique(passes):
+            counts += np.bincount(rests[passes == times], minlength=z)[-times * np.arange(z) % z]
+        return counts
+
     def _closing(self, tables: Indices, inverses: Indices, edge: int, longest: int) -> list[Indices]:
         """For each length, [walks, z]: the variable that would close the walk if `edge` joined it to that check."""
         closing = []
-        for length, walks in self._walks_through(edge, longest):
+        for length, walks in self.walks_through(edge, longest):
             nodes = np.arange(self.z)
             for step in range(1, length):
                 nodes = (tables if step % 2 else inverses)[walks[:, step, None], nodes]
@@ -210,7 +214,7 @@ class Search:
             closing = self._closing(tables, inverses, edge, longest)
             for check in np.flatnonzero((np.concatenate(closing) == table).any(axis=0)):
                 swaps += 1
-                options = np.arange(self.z) if self.z <= _PARTNERS else self._random(_PARTNERS) % self.z
+                options = np.arange(self.z) if self.z <= _PARTNERS else self.random(_PARTNERS) % self.z
                 for nodes in closing:
                     others = nodes[:, options]
                     change = np.bincount(nodes[:, check], minlength=self.z)[table[options]]

@@ -68,19 +68,15 @@ def _searched_chain(search: Search, chain: Chain) -> Chain:
 def _options(search: Search, shifts: Indices, edge: int, girth: int) -> Indices:
     """The edge's other shifts that keep the girth, in random order, which favours those with few cycles of it."""
     allowed, cycles = np.arange(search.z) != shifts[edge], np.zeros(search.z, np.int64)
-    for length, walks in search._walks_through(edge, girth):
-        signs, own = 1 - 2 * (np.arange(length) % 2), walks == edge
-        passes, rests = own @ signs, np.where(own, 0, shifts[walks]) @ signs % search.z
-        counts = np.zeros(search.z, np.int64)
-        for times in np.unique(passes):  # A walk closes if passes × shift + rest = 0 (mod z).
-            counts += np.bincount(rests[passes == times], minlength=search.z)[-times * np.arange(search.z) % search.z]
+    for length, walks in search.walks_through(edge, girth):
+        counts = search.closed_by(shifts, edge, walks)
         if length < girth:
             allowed &= counts == 0
         else:
             cycles = counts
     options = np.flatnonzero(allowed)
     spread = 4 + int(cycles[options].min(initial=2**31)) // 2
-    return options[np.argsort(cycles[options] + search._random(len(options)) % spread, kind="stable")]
+    return options[np.argsort(cycles[options] + search.random(len(options)) % spread, kind="stable")]
 
 
 class Harm:

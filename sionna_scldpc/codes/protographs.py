@@ -46,10 +46,12 @@ def _rows_alike(matrix: csr_matrix, z: int) -> bool:
     return np.array_equal(blocks, blocks[np.arange(matrix.nnz) - step])
 
 
-def repeats(base: csr_matrix, chain: Chain) -> bool:
-    """Whether every position of a chain's protograph has the same component matrices."""
-    later, earlier = base[chain.checks :, chain.variables :], base[: -chain.checks, : -chain.variables]
-    return bool((later != earlier).nnz == 0)
+def repeated(base: csr_matrix, chain: Chain) -> csr_matrix:
+    """The protograph of a chain or ring with the first position of `base` at every position."""
+    entries, position = base[:, : chain.variables].tocoo(), np.arange(chain.length)[:, None]
+    rows = (entries.row + position * chain.checks).ravel() % base.shape[0]
+    columns = (entries.col + position * chain.variables).ravel()
+    return csr_matrix((np.tile(entries.data, chain.length), (rows, columns)), base.shape)
 
 
 def first_components(base: csr_matrix, chain: Chain) -> NDArray[np.int64]:
@@ -101,12 +103,8 @@ def ensemble_arguments(code: Code) -> tuple[NDArray[np.int64], NDArray[np.int64]
 
 
 def _repeats_to_the_end(base: csr_matrix, chain: Chain) -> bool:
-    """Like `repeats`, but the termination may lack whole checks."""
-    entries = base[:, : chain.variables].tocoo()
-    position = np.arange(chain.length)[:, None]
-    rows, columns = (entries.row + position * chain.checks).ravel(), (entries.col + position * chain.variables).ravel()
-    full = csr_matrix((np.tile(entries.data, chain.length), (rows, columns)), base.shape)
-    differing = np.flatnonzero((full != base).getnnz(axis=1))
+    """Whether every position has the same components, but for whole checks that the termination lacks."""
+    differing = np.flatnonzero((repeated(base, chain) != base).getnnz(axis=1))
     return bool((differing >= chain.length * chain.checks).all() and not base[differing].nnz)
 
 
@@ -135,7 +133,7 @@ def find_chain(pcm: csr_matrix, z: int) -> Chain | None:
 
 def repeating_chain(base: csr_matrix) -> Chain | None:
     """The terminated chain with the most positions that repeats one protograph in the edge counts `base`."""
-    return next((chain for chain, tight in _bands(base) if tight and repeats(base, chain)), None)
+    return next((chain for chain, tight in _bands(base) if tight and not (repeated(base, chain) != base).nnz), None)
 
 
 def _incomplete_chain(pcm: csr_matrix, z: int) -> Chain | None:

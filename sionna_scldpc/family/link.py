@@ -1,4 +1,4 @@
-"""The shipped family. Its codes are frozen: another choice here needs a new name in `FAMILIES`."""
+"""The shipped family, and the 5G code in it. They are frozen: another choice needs a new name in `FAMILIES`."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from sionna_scldpc._arguments import integer, one_of
+from sionna_scldpc._arguments import integer, one_of, warn
 from sionna_scldpc.codes._checks import MAX_SIDE, check_size, frozen, whole_number
 from sionna_scldpc.codes._matrix import from_circulants
 from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.nr import decodes_without_noise, lifting_size, standard_graph
+from sionna_scldpc.codes.files.base_graph import SET_OF_SIZE
 from sionna_scldpc.family.graphs import CORE, FREE, PUNCTURED, Integers, base_graph, choose_shifts
 
 FAMILY = "link-2"
@@ -25,7 +25,9 @@ FAMILIES = ("link-1", FAMILY)
 REDRAWN = {69: 17, 72: 7, 74: 29, 76: 2, 79: 16, 84: 3, 88: 8, 100: 2, 102: 2}
 REDRAWN |= dict.fromkeys([94, 112, 115, 124, 145, 213, 318], 1)
 
-_FEWEST_BITS, _MOST_5G_BITS = 12, 8448
+_FEWEST_BITS = 12
+_MOST_5G_BITS = {"bg1": 8448, "bg2": 3840}
+_MOST_5G_SENT_PER_BIT = {"bg1": 3, "bg2": 5}
 _MOST_SENT_PER_BIT = 10
 _LANES = 16  # A multiple of this fills the decoder's vectors.
 _RING_SIZES = range(320, 512 + 1, _LANES)
@@ -80,6 +82,41 @@ def harq_code(
     return _mother(_layout(k, n, latency, family), tuple(integer("rv", version, 0, 3) for version in rv))
 
 
+def nr_code(k: int, n: int, *, bg: str | None = None) -> Code:
+    """The 5G NR code, whose sent bits are those of Sionna's `LDPC5GEncoder(k, n)`.
+
+    The information stands in the first k columns, of which 2z are punctured. Blocks of z filler bits, and blocks of
+    parity bits that are never sent, are left out with their checks, so a decoder spends no work on them.
+
+    Args:
+        k: Information bits, from 12 to 8448.
+        n: Sent bits. The rate k / n is at most 0.95, and at least 1/3 with base graph 1 and 1/5 with base graph 2.
+        bg: "bg1" or "bg2"; by default the standard's choice.
+
+    >>> code = nr_code(1000, 2000)
+    >>> code.k, code.num_sent, code.z
+    (1000, 2000, 104)
+    """
+    k = whole_number("k", k, 12, _MOST_5G_BITS["bg1"])
+    n = whole_number("n", n)
+    bg = _standard_graph(k, n) if bg is None else one_of("bg", bg, _MOST_5G_BITS)
+    if k > _MOST_5G_BITS[bg]:
+        raise ValueError(f"k={k} is too large for bg={bg!r}: use at most {_MOST_5G_BITS[bg]}, or bg='bg1'")
+    fewest, most = -(-20 * k // 19), k * _MOST_5G_SENT_PER_BIT[bg]
+    if not fewest <= n <= most:
+        raise ValueError(
+            f"k={k} and n={n} give rate {k / n:.4g}, and {bg} reaches from 1/{_MOST_5G_SENT_PER_BIT[bg]} to 0.95: "
+            f"use n of {fewest} or more, and at most {most}"
+        )
+    layout = FrameLayout(k, n, bg, _lifting_size(k, bg))
+    if not _decodes(layout):
+        warn(
+            f"the 5G code with k={k}, n={n} and {bg} punctures so many bits that message passing fails even without "
+            "noise: use link_code(k, n), or a larger n"
+        )
+    return _mother(layout, (0,))[0]
+
+
 @lru_cache(maxsize=4)
 def _mother(layout: FrameLayout, versions: tuple[int, ...]) -> tuple[Code, Integers]:
     return layout.code(versions)
@@ -103,7 +140,7 @@ def _layout(k: int, n: int, latency: int | None, family: str) -> FrameLayout:
 
 def _working(layout: FrameLayout) -> FrameLayout | None:
     """The layout if it decodes without noise, or else the same frame on base graph 1, which punctures fewer bits."""
-    other = replace(layout, graph="bg1", z=lifting_size(int(layout.info_bits.max()), "bg1"))
+    other = replace(layout, graph="bg1", z=_lifting_size(int(layout.info_bits.max()), "bg1"))
     return next(filter(_decodes, [layout, other]), None)
 
 
@@ -113,7 +150,16 @@ def _decodes(layout: FrameLayout) -> bool:
     sizes = set(zip(layout.info_bits.tolist(), layout.sent_bits.tolist(), strict=True))
     # With all parity bits of the core, one check gives the first punctured column, and another the second.
     doubtful = (FrameLayout(k, n, layout.graph, layout.z) for k, n in sizes if n - k < (CORE - PUNCTURED) * layout.z)
-    return all(decodes_without_noise(position.code((0,))[0]) for position in doubtful)
+    return all(_decodes_without_noise(position.code((0,))[0]) for position in doubtful)
+
+
+def _decodes_without_noise(code: Code) -> bool:
+    """Whether message passing recovers the punctured information bits, each from a check that lacks no other bit."""
+    missing = np.zeros(code.n, np.int64)
+    missing[code.punctured] = 1
+    while (solving := code.pcm @ missing == 1).any():
+        missing[code.pcm[solving].indices] = 0
+    return not missing[code._chosen_info].any()
 
 
 def _first_layout(k: int, n: int, latency: int | None) -> FrameLayout:
@@ -124,7 +170,7 @@ def _first_layout(k: int, n: int, latency: int | None) -> FrameLayout:
         raise ValueError(f"k={k} and n={n} give rate {k / n:.4g}, outside 0.1 to 0.95: use n from {fewest} to {most}")
     if latency is not None and (latency := whole_number("latency", latency)) < n:
         return _chain(k, n, latency)
-    if k <= _MOST_5G_BITS:
+    if k <= _MOST_5G_BITS["bg1"]:
         return _standard(k, n, 1)
     # The ring has the usual z that leaves the fewest known bits. If those are too many, it is the shortest that fits.
     pair = 2 * base_graph("long").info
@@ -149,8 +195,22 @@ def _chain(k: int, n: int, latency: int) -> FrameLayout:
 
 
 def _standard(k: int, n: int, length: int) -> FrameLayout:
-    graph = standard_graph(-(-k // length), -(-n // length))
-    return FrameLayout(k, n, graph, lifting_size(-(-k // length), graph), length)
+    graph = _standard_graph(-(-k // length), -(-n // length))
+    return FrameLayout(k, n, graph, _lifting_size(-(-k // length), graph), length)
+
+
+def _standard_graph(k: int, n: int) -> str:
+    """TS 38.212, section 7.2.2, which would also segment a k that is too long for base graph 2."""
+    short = k <= 292 or (k <= 3824 and k / n <= 0.67)
+    return "bg2" if short or (4 * k <= n and k <= _MOST_5G_BITS["bg2"]) else "bg1"
+
+
+def _lifting_size(k: int, bg: str) -> int:
+    """TS 38.212, section 5.2.2: short blocks fill fewer columns of base graph 2."""
+    columns = base_graph(bg).info
+    if bg == "bg2":
+        columns = next(count for above, count in ((640, 10), (560, 9), (192, 8), (0, 6)) if k > above)
+    return min(z for z in SET_OF_SIZE if columns * z >= k)
 
 
 @dataclass(frozen=True)

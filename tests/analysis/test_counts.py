@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 import sionna_scldpc as sc
-from sionna_scldpc.analysis import codewords, effort, weaknesses
+from sionna_scldpc.analysis import codewords, trapping, weaknesses
 from sionna_scldpc.analysis.codewords import light_codewords
-from sionna_scldpc.analysis.cycles import CycleSearch, count_cycles
-from sionna_scldpc.analysis.trapping import TrappingSearch, trapping_sets
+from sionna_scldpc.analysis.trapping import CycleSearch, TrappingSearch, count_cycles, trapping_sets
 from sionna_scldpc.codes.permanents import permanent_words
 
 TANNER = sc.load_code(np.array([[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]]), z=31)
@@ -151,7 +150,7 @@ def test_light_codewords_agree_with_trying_every_word(code):
 
 
 def test_a_search_can_pause_anywhere(monkeypatch):
-    monkeypatch.setattr(effort, "_PIECE", 37)
+    monkeypatch.setattr(trapping, "_PIECE", 37)
     assert count_cycles(TANNER, max_length=8)[8] == 465
     assert trapping_sets(TANNER, max_size=5, max_unsatisfied=3).counts == {(5, 3): 155}
 

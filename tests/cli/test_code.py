@@ -1,4 +1,3 @@
-import importlib.util
 import json
 from pathlib import Path
 
@@ -30,7 +29,8 @@ def test_build_convert_and_describe(tmp_path):
 
 
 def test_convert_says_what_it_loses(tmp_path):
-    assert "Warning" in run("convert", "regular:3,6,z=31,length=4,punctured=0", tmp_path / "a.alist")
+    with pytest.warns(UserWarning, match="124 punctured bits"):
+        run("convert", "regular:3,6,z=31,length=4,punctured=0", tmp_path / "a.alist")
 
 
 def test_names_of_codes_and_ensembles(tmp_path, reference_code):
@@ -81,11 +81,11 @@ def test_a_ring_from_a_table_of_edge_counts(tmp_path):
     ring = resolve_code("components:2 2/1 1,z=31,length=8,tail_biting=true")
     assert resolve_code(f"{tmp_path}/a.json") == ring
     assert json.loads(run("describe", tmp_path / "a.json", "--json", "--no-search"))["chain"]["length"] == 8
-    assert "ring's positions" in run("convert", tmp_path / "a.json", tmp_path / "a.alist")
+    with pytest.warns(UserWarning, match="ring's positions"):
+        run("convert", tmp_path / "a.json", tmp_path / "a.alist")
     assert resolve_code(f"{tmp_path}/a.alist,chain=8:1:1:2,tail_biting=true") == ring
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("sionna"), reason="Sionna holds the base graphs")
 def test_the_5g_code_has_a_name():
     assert resolve_code("nr:500,1000,bg=bg1") == sc.nr_code(500, 1000, bg="bg1")
 

@@ -115,11 +115,6 @@ def test_the_redundancy_versions_are_frozen():
     )
 
 
-def test_it_needs_no_sionna(monkeypatch):
-    monkeypatch.setattr("sionna_scldpc.codes.nr._graph_lines", None)
-    assert sc.link_code(701, 1500).num_sent == 1500
-
-
 @pytest.mark.parametrize("options", [{}, {"latency": 9000}])
 def test_a_loaded_code_is_the_same_and_gets_the_same_decoder(tmp_path, options):
     code = sc.link_code(15_001, 20_000, **options)

@@ -33,7 +33,7 @@ def looks_like_base_graph(lines: list[Line]) -> bool:
     return (len(body) > _SETS + 2 or 2 * continued > len(body)) and _out_of_order(_blocks(body)) is None
 
 
-def base_graph_circulants(lines: list[Line], z: int) -> NDArray[np.int64]:
+def _circulants(lines: list[Line], z: int) -> NDArray[np.int64]:
     """Rows of (protograph check, protograph variable, shift), for a z of `SET_OF_SIZE`."""
     body = _below_set_numbers(lines)
     refuse_sums(body, "a base graph")
@@ -61,7 +61,7 @@ def read_base_graph(lines: list[Line], request: Request) -> Found:
             f"{name} is a 5G base graph, in which z picks the set of shifts, and z={z} picks none: "
             f"pass as z one of {', '.join(map(str, _SET_FACTORS))} times a power of 2, up to 384"
         )
-    circulants = base_graph_circulants(lines, z)
+    circulants = _circulants(lines, z)
     checks, variables = circulants[:, :2].max(axis=0).tolist()
     return Found(from_circulants(name, circulants, checks + 1, variables + 1, z), z)
 

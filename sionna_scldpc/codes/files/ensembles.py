@@ -19,7 +19,7 @@ from sionna_scldpc.codes.files.loading import Text, load_code, open_source, sour
 from sionna_scldpc.codes.files.reading import Request
 from sionna_scldpc.codes.files.tables import below_size_header, blocks, filled, rectangle
 from sionna_scldpc.codes.files.text import Gap, Line, refuse_sums
-from sionna_scldpc.codes.protographs import find_z, first_components, repeating_chain
+from sionna_scldpc.codes.protographs import find_z, first_components, repeated, repeating_chain
 
 _MANY_PARALLEL_EDGES = 12
 
@@ -132,10 +132,8 @@ def _components(table: NDArray[np.int64], chain: Chain | None) -> NDArray[np.int
         return table[None]
     if chain.shape() != table.shape:
         raise ValueError(f"chain={chain} has shape {chain.shape()}, and the table {table.shape}: correct chain")
-    components = first_components(csr_matrix(table), chain)
-    expected = np.zeros((chain.check_positions, chain.checks, chain.length, chain.variables), np.int64)
-    for position in range(chain.length):
-        expected[(position + np.arange(chain.memory + 1)) % chain.check_positions, :, position] = components
-    if not np.array_equal(expected.reshape(table.shape), table):
+    base = csr_matrix(table)
+    components = first_components(base, chain)
+    if (repeated(base, chain) != base).nnz or components.sum() * chain.length != table.sum():
         raise ValueError(f"the positions of chain={chain} do not repeat one protograph: correct chain, or leave it out")
     return components

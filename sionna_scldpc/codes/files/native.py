@@ -2,14 +2,14 @@
 
 import json
 import reprlib
-from typing import Any
+from typing import Annotated, Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from sionna_scldpc._arguments import integer
-from sionna_scldpc.codes._checks import check_size
+from sionna_scldpc.codes._checks import MAX_SIDE, check_size
 from sionna_scldpc.codes._matrix import from_circulants
 from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
@@ -17,9 +17,30 @@ from sionna_scldpc.codes.files.reading import from_lists, to_lists
 
 KIND, VERSION = "code", 2
 _FORMAT = f"sionna_scldpc.{KIND}"
-_CHAIN_FIELDS = ["length", "memory", "checks", "variables"]
-_FIELDS = {"format", "version", "z", "chain", "punctured", "known", "circulants", "rows"}
-_ADDED_IN_VERSION_2 = {"tail_biting", "info_positions"}
+_Index = Annotated[int, msgspec.Meta(ge=0, le=MAX_SIDE)]
+_Size = Annotated[int, msgspec.Meta(ge=1)]
+
+
+class _Sizes(msgspec.Struct, forbid_unknown_fields=True):
+    length: _Size
+    memory: _Index
+    checks: _Size
+    variables: _Size
+
+
+class _Saved(msgspec.Struct, forbid_unknown_fields=True):
+    """The fields of a file. Version 1 lacks the last two."""
+
+    format: str
+    version: _Size
+    z: _Size
+    chain: _Sizes
+    punctured: list[tuple[_Index, _Index]]
+    known: list[tuple[_Index, _Index]]
+    circulants: list[tuple[_Index, _Index, _Index]] | None = None
+    rows: list[list[_Index]] | None = None
+    tail_biting: bool = False
+    info_positions: list[tuple[_Index, _Index]] | None = None
 
 
 def code_to_dict(code: Code) -> dict[str, Any]:
@@ -50,7 +71,7 @@ def code_to_dict(code: Code) -> dict[str, Any]:
 
 def chain_sizes(code: Code) -> dict[str, int]:
     """The four sizes of the code's chain or ring."""
-    return {name: getattr(code.ring or code.chain, name) for name in _CHAIN_FIELDS}
+    return {name: getattr(code.ring or code.chain, name) for name in _Sizes.__struct_fields__}
 
 
 def read_native(name: str, text: str) -> Code:
@@ -70,63 +91,35 @@ def code_from_dict(data: Any) -> Code:
     if not isinstance(data, dict) or data.get("format") != _FORMAT:
         shown = f"format {data['format']!r}" if isinstance(data, dict) and "format" in data else reprlib.repr(data)
         raise ValueError(f"{shown} is not a saved code: expected a dictionary of format {_FORMAT!r}")
+    if isinstance(version := data.get("version"), int) and version > VERSION:
+        raise ValueError(f"version={version}, and this release reads up to {VERSION}: upgrade sionna_scldpc")
     try:
-        if integer("version", data["version"]) > VERSION:
-            raise ValueError(
-                f"version={data['version']}, and this release reads up to {VERSION}: upgrade sionna_scldpc"
-            )
-        fields = _FIELDS if data["version"] == 1 else _FIELDS | _ADDED_IN_VERSION_2
-        if unknown := set(data) - fields:
-            raise ValueError(f"the field {min(map(str, unknown))!r} is not known: use {', '.join(sorted(fields))}")
-        if not isinstance(data["chain"], dict) or set(data["chain"]) != set(_CHAIN_FIELDS):
-            raise ValueError(f"chain={reprlib.repr(data['chain'])} is not valid: give {', '.join(_CHAIN_FIELDS)}")
-        z = integer("z", data["z"])
-        chain = Chain(**data["chain"], tail_biting=data.get("tail_biting", False))
-        pcm = _matrix(data, *chain.shape(), z)
-        names = ["punctured", "known"] + ["info_positions"] * ("info_positions" in data)
-        columns = {name: _from_ranges(name, data[name], pcm.shape[1]) for name in names}
-    except KeyError as error:
-        raise ValueError(f"the field {error} is missing: save the code again") from None
-    except TypeError as error:
-        raise ValueError(str(error)) from None
-    return Code(pcm, z=z, chain=chain, **columns)
+        saved = msgspec.convert(data, _Saved)
+    except msgspec.ValidationError as error:
+        raise ValueError(f"a field is damaged ({error}): save the code again") from None
+    chain = Chain(*msgspec.structs.astuple(saved.chain), tail_biting=saved.tail_biting)
+    pcm = _matrix(saved, *chain.shape(), saved.z)
+    ranges = {"punctured": saved.punctured, "known": saved.known, "info_positions": saved.info_positions}
+    columns = {name: _from_ranges(name, pairs, pcm.shape[1]) for name, pairs in ranges.items() if pairs is not None}
+    return Code(pcm, z=saved.z, chain=chain, **columns)
 
 
-def _matrix(data: dict[str, Any], checks: int, variables: int, z: int) -> csr_matrix:
+def _matrix(saved: _Saved, checks: int, variables: int, z: int) -> csr_matrix:
     check_size("z and chain", checks * z, variables * z)
-    if ("rows" in data) == ("circulants" in data):
-        raise ValueError("expected exactly one of the fields 'rows' and 'circulants': save the code again")
-    if "circulants" in data:
-        circulants = _table("circulants", data["circulants"], (checks, variables, z))
+    if saved.circulants is not None and saved.rows is None:
+        circulants = np.array(saved.circulants, np.int64).reshape(-1, 3)
+        if len(outside := np.argwhere(circulants >= [checks, variables, z])):
+            raise ValueError(f"circulants[{outside[0, 0]}] is out of range: stay below {[checks, variables, z]}")
         if len(np.unique(circulants, axis=0)) < len(circulants):
             raise ValueError("circulants lists one [check, variable, shift] twice: remove the repeat")
         return from_circulants("circulants", circulants, checks, variables, z)
-    rows, n = _lists("rows", data["rows"]), variables * z
-    if len(rows) != checks * z:
-        raise ValueError(f"rows has {len(rows)} entries, but z and chain call for {checks * z}: save the code again")
-    for index, row in enumerate(rows):
-        if len(set(row)) < len(row) or not all(0 <= column < n for column in row):
+    if saved.circulants is not None or saved.rows is None or len(saved.rows) != checks * z:
+        raise ValueError(f"expected either circulants or {checks * z} rows, by z and chain: save the code again")
+    n = variables * z
+    for index, row in enumerate(saved.rows):
+        if len(set(row)) < len(row) or max(row, default=0) >= n:
             raise ValueError(f"rows[{index}]={reprlib.repr(row)} is not valid: use distinct columns from 0 to {n - 1}")
-    return from_lists(rows, n)
-
-
-def _lists(name: str, value: Any) -> Any:
-    if not isinstance(value, list | tuple):
-        raise ValueError(f"{name}={reprlib.repr(value)} is not valid: use a list of lists of integers")
-    for index, row in enumerate(value):
-        if not isinstance(row, list | tuple) or not all(type(entry) is int for entry in row):
-            raise ValueError(f"{name}[{index}]={reprlib.repr(row)} is not valid: use a list of integers")
-    return value
-
-
-def _table(name: str, value: Any, bounds: tuple[int, ...]) -> NDArray[np.int64]:
-    for index, row in enumerate(_lists(name, value)):
-        if len(row) != len(bounds) or not all(0 <= entry < bound for entry, bound in zip(row, bounds, strict=True)):
-            raise ValueError(
-                f"{name}[{index}]={reprlib.repr(row)} is out of range: use {len(bounds)} integers, "
-                f"0 or more and below {list(bounds)}"
-            )
-    return np.array(value, np.int64).reshape(-1, len(bounds))
+    return from_lists(saved.rows, n)
 
 
 def _to_ranges(columns: NDArray[np.int64]) -> list[list[int]]:
@@ -134,10 +127,12 @@ def _to_ranges(columns: NDArray[np.int64]) -> list[list[int]]:
     return [[int(run[0]), int(run[-1]) + 1] for run in runs if len(run)]
 
 
-def _from_ranges(name: str, value: Any, n: int) -> NDArray[np.int64]:
+def _from_ranges(name: str, ranges: list[tuple[int, int]], n: int) -> NDArray[np.int64]:
     chosen = np.zeros(n, bool)
-    for start, stop in _table(name, value, (n, n + 1)):
-        if stop <= start:
-            raise ValueError(f"{name} holds the empty range [{start}, {stop}]: use [first column, last column + 1]")
+    for start, stop in ranges:
+        if not start < stop <= n:
+            raise ValueError(
+                f"{name} holds the range [{start}, {stop}]: use [first column, last column + 1], up to {n}"
+            )
         chosen[start:stop] = True
     return np.flatnonzero(chosen)

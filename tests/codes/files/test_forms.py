@@ -511,6 +511,7 @@ def test_an_ensemble_from_a_ring_or_a_code(load):
         (None, {}, "pass a table"),
         (HAMMING, {"chain": sc.Chain(2, 1, 1, 2)}, "correct chain"),
         (np.ones((3, 4)), {"chain": sc.Chain(2, 1, 1, 2)}, "do not repeat"),
+        (np.ones((3, 6)), {"chain": sc.Chain(3, 1, 1, 2, tail_biting=True)}, "do not repeat"),
         (SAMPLES / "row_lists.txt", {}, "lists of columns"),
     ],
 )

@@ -160,13 +160,13 @@ def test_pickles_and_huge_array_headers_are_refused(tmp_path):
     ("change", "message"),
     [
         ({"version": 3}, "upgrade"),
-        ({"z": "5"}, "z='5'"),
+        ({"z": "5"}, r"Expected `int`, got `str` - at `\$.z`"),
         ({"z": 10**9}, "limit"),
         ({"circulants": [[0, 0, 5]]}, r"circulants\[0\]"),
         ({"circulants": [[0, 0, 1], [0, 0, 1]]}, "twice"),
         ({"punctured": [[3, 99]]}, "punctured"),
-        ({"puncture": []}, "'puncture' is not known"),
-        ({"chain": {"length": 2}}, "chain="),
+        ({"puncture": []}, "unknown field `puncture`"),
+        ({"chain": {"length": 2}}, "`memory`.*chain"),
     ],
 )
 def test_a_damaged_saved_code_names_the_field(tmp_path, change, message):

@@ -1,4 +1,3 @@
-import importlib.util
 import pickle
 import subprocess
 import sys
@@ -8,8 +7,6 @@ import pytest
 
 import sionna_scldpc as sc
 
-pytestmark = pytest.mark.skipif(not importlib.util.find_spec("sionna"), reason="Sionna holds the base graphs")
-
 # Both graphs at their lowest and highest rates, and both sides of the borders between graphs and lifting rules.
 SIZES = [(12, 13), (12, 60), (192, 400), (193, 400), (292, 310), (293, 310), (561, 2805), (641, 957), (641, 956)]
 
@@ -17,6 +14,7 @@ SIZES = [(12, 13), (12, 60), (192, 400), (193, 400), (292, 310), (293, 310), (56
 @pytest.mark.filterwarnings("ignore:Effective coderate")
 @pytest.mark.parametrize(("k", "n", "bg"), [(*size, None) for size in SIZES] + [(100, 300, "bg1"), (4000, 4300, None)])
 def test_the_sent_bits_are_those_of_sionna(k, n, bg):
+    pytest.importorskip("sionna")
     from keras import ops
     from sionna.phy.fec.ldpc import LDPC5GEncoder
 
