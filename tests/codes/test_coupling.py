@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sionna_scldpc as sc
-from tests.codes.test_encoding import SINGULAR, encode_and_check, multiply, rank
+from tests.codes.test_encoding import SINGULAR, encode_and_check, in_steps, rank
 
 REGULAR = sc.Ensemble.regular(3, 6)
 ARJA = [[1, 2, 0, 0, 0], [0, 3, 1, 1, 1], [0, 1, 2, 1, 2]]
@@ -153,7 +153,7 @@ def test_any_ring_has_full_dimension(code):
     free = np.delete(code.pcm.toarray(), code.known, axis=1)
     assert code.k == free.shape[1] - rank(free)
     bits, words = encode_and_check(code)
-    assert np.array_equal(multiply(code, bits), words)
+    assert np.array_equal(in_steps(code, bits), words)
 
 
 def test_the_encoder_of_a_ring_grows_linearly():

@@ -210,7 +210,8 @@ def test_components_on_the_last_axis_are_named(tmp_path):
 def test_a_chain_with_ragged_ends_is_filled_up_for_a_window(name, z, expected, chain, lacking, size):
     block = sc.load_code(SAMPLES / name, z)
     assert figures(block) == expected
-    assert f"chain={chain}" in chain_advice(block) and lacking in chain_advice(block)
+    with pytest.raises(ValueError, match=f"{re.escape(f'chain={chain}')}.*{lacking}"):
+        sc.decode(block, sc.Window(size=size), np.ones(block.n))
     code = sc.load_code(block, chain=chain)
     assert code == sc.load_code(SAMPLES / name, z, chain=chain)
     assert (code.k, code.num_sent) == (block.k, block.n)
