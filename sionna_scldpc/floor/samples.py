@@ -54,7 +54,7 @@ def floor_samples(
         if floor.interrupted:
             raise KeyboardInterrupt
         point = floor[0]
-    if (point.experiment.code, point.experiment.algorithm) != (code.fingerprint, algorithm.fingerprint):
+    if (point.experiment.code, point.experiment.algorithm) != (code.fingerprint, algorithm.pinned(code).fingerprint):
         raise ValueError(f"the point of {point.label!r} is of another code or algorithm: pass theirs, or an Eb/N0")
     if point.info_only:
         raise ValueError(f"the point of {point.label!r} has info_only=True: pass one that counts all bits, or an Eb/N0")

@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from decimal import Decimal
+from itertools import zip_longest
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -267,6 +268,9 @@ def _rows(text: str, delimiter: str, path: PathLike, skipped: int) -> tuple[list
                         extra = f"a note on line {skipped + reader.line_num}"
                     continue
             rows.append(_parse_row(named))
+            unnamed = (cell.strip() for name, cell in zip_longest(columns, cells, fillvalue="") if not name)
+            if any(cell and not cell.isdecimal() for cell in unnamed):  # Numbers there are a table's index.
+                extra = f"a note on line {skipped + reader.line_num}"
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}, line {skipped + reader.line_num}: {error}") from None
     return rows, columns, extra

@@ -216,9 +216,10 @@ def test_a_file_saved_again_loads(options, appendable, path):
 
 
 def test_a_note_is_never_lost(path):
-    for text in ("My first runs\n" + SAMPLE.read_text("utf-8"), SAMPLE.read_text("utf-8") + "check the second point\n"):
+    clean = SAMPLE.read_text("utf-8")
+    for text in (f"My first runs\n{clean}", f"{clean}check the second point\n", f"{clean[:-1]},check this point\n"):
         path.write_text(text, "utf-8")
-        with pytest.raises(ValueError, match=r"(above its header|a note on line 6) that would be lost"):
+        with pytest.raises(ValueError, match=r"(above its header|a note on line [56]) that would be lost"):
             frames(10).save(path)
         assert frames(10, path=path, seed=1) + sc.load_results(SAMPLE) == sc.load_results(path)
         assert path.read_text("utf-8").startswith(text)
