@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sionna_scldpc._arguments import flag, instance_of, integer, one_of, real
+from sionna_scldpc._arguments import flag, instance_of, integer, one_of, real, warn
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes._checks import whole_number
@@ -161,15 +162,19 @@ def design(
     run = {"seed": seed, "threads": threads, "client": client, "progress": progress}
     ranking = Ranking(target, metric, precision, run | {"path": folder and folder / "results.csv"})
     candidates = []
+    flaws: dict[str, Any] = {}
     for index in _best_first(walks, thresholds, work)[:finalists]:
         walk, threshold = walks[index], thresholds[index]
         ensemble = Ensemble(protographs[index], punctured=walk.start.punctured)
         for lifting in range(liftings):
-            code, algorithm = walk.lifted(protographs[index], rule, seed * liftings + lifting)
             label = f"{walk.label}, lifting {lifting}"
+            with warnings.catch_warnings(record=True, action="always") as flaws[label]:
+                code, algorithm = walk.lifted(protographs[index], rule, seed * liftings + lifting)
             needed = ranking.measure(label, code, algorithm, threshold)
             candidates.append(Candidate(label, ensemble, code, algorithm, threshold, needed))
     candidates.sort(key=lambda each: (np.nan_to_num(each.ebno_db.value, nan=math.inf), each.ebno_db.low))
+    for flaw in flaws[candidates[0].label]:
+        warn(f"lifting the best design's ensemble: {flaw.message}", flaw.category)
     return Design(tuple(candidates), ranking.results)
 
 

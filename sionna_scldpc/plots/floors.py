@@ -49,7 +49,7 @@ def plot_floor(
     if not any(point.fer.value > 0 for point in floor):
         raise ValueError("floor holds no estimate: give estimate_floor more time, or a lower Eb/N0")
     shown = _simulated_metric(floor, metric, bool(simulated))
-    name = axis_name([point.experiment for point in floor] + [point.experiment for point in simulated])
+    name = axis_name([point.experiment for point in (*floor, *simulated)])
     labels = simulated.labels
     curves = {replace(point.experiment.curve, codewords="random"): labels.index(point.label) for point in simulated}
     with paper_style():

@@ -154,3 +154,16 @@ def test_the_command(whole, tmp_path, capsys, monkeypatch):
         app(shlex.split("--code code.json -a BP.json --ebno 9 --max-frames 5e4 -o floor.json --plot floor.png -q"))
     assert load_floor("floor.json") == whole and Path("floor.png").exists()
     assert "does not cover the long bursts" in capsys.readouterr().out
+
+
+def test_a_users_algorithm_does_not_resume_its_other_setting(tmp_path):
+    class Mine(sc.Algorithm):
+        def __init__(self, num_iter):
+            vars(self)["num_iter"] = num_iter
+
+        def outline(self, code):
+            return DECODER.replace(num_iter=self.num_iter).outline(code)
+
+    options = {"max_frames": 1, "path": tmp_path / "floor.json", "progress": False}
+    raw, decoded = (estimate_floor(CODE, Mine(num_iter), 9.0, **options)[0] for num_iter in (0, 5))
+    assert decoded.fer == run(max_frames=1)[0].fer and raw.fer.value > 1000 * decoded.fer.value
