@@ -1,0 +1,105 @@
+"""The default encoder and decoder under XLA, against Sionna's 5G pair, in CPU time of all threads.
+
+Each pair runs in a process of its own, so that the peak memory and the compiling are its own. Beyond one 5G block,
+Sionna gets the frame as equal segments, without the checksums of a transport block.
+"""
+
+import json
+import math
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sionna_scldpc.bench.layers import tensorflow
+
+SIZES = (8448, 20_000, 100_000)
+BATCHES = (4, 32)
+_EBNO_DB = 1.2
+_LARGEST_BLOCK = 8448
+_FRAMES = 32  # At least so many are timed, in at least two calls.
+
+
+class PairCost(NamedTuple):
+    """What one pair costs.
+
+    Attributes:
+        seconds: CPU time a frame, on new noise in each call.
+        compile_seconds: The first call, with its tracing, less a later one.
+        peak_memory: Of the whole process, in the system's unit.
+    """
+
+    seconds: float
+    compile_seconds: float
+    peak_memory: int
+    errors: int
+    frames: int
+
+
+def compare(k: int, batch: int) -> str:
+    """A line with the default pair's costs over Sionna's, at rate 1/2."""
+    ours, theirs = (_in_new_process(side, k, batch) for side in ("own", "sionna"))
+    return (
+        f"k = {k:>7,}, {batch:>2} frames: time {ours.seconds / theirs.seconds:.2f} "
+        f"({1e3 * ours.seconds:.1f} and {1e3 * theirs.seconds:.1f} ms a frame), "
+        f"peak memory {ours.peak_memory / theirs.peak_memory:.2f}, "
+        f"compiling {ours.compile_seconds / theirs.compile_seconds:.2f} "
+        f"({ours.compile_seconds:.1f} and {theirs.compile_seconds:.1f} s), "
+        f"{ours.errors} and {theirs.errors} of {ours.frames} frames wrong"
+    )
+
+
+def _in_new_process(side: str, k: int, batch: int) -> PairCost:
+    run = subprocess.run([sys.executable, "-m", __name__, side, str(k), str(batch)], capture_output=True, text=True)
+    if run.returncode:
+        raise RuntimeError(f"the {side} pair failed at k={k} with {batch} frames:\n{run.stderr[-2000:]}")
+    return PairCost(*json.loads(run.stdout.splitlines()[-1]))
+
+
+def _own_pair(k: int) -> tuple[Any, Any]:
+    from sionna_scldpc.layers import SCLDPCDecoder, SCLDPCEncoder
+
+    encoder = SCLDPCEncoder(k, 2 * k)
+    return encoder, SCLDPCDecoder(encoder)
+
+
+def _sionna_pair(k: int) -> tuple[Any, Any]:
+    from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
+
+    size = k // math.ceil(k / _LARGEST_BLOCK)
+    encoder = LDPC5GEncoder(size, 2 * size)
+    return encoder, LDPC5GDecoder(encoder)
+
+
+def measure(make_pair: Callable[[int], tuple[Any, Any]], k: int, batch: int) -> PairCost:
+    """Random bits through the encoder, BPSK over Gaussian noise and the decoder, as one compiled function."""
+    import resource  # Windows has none.
+
+    tf, rng = tensorflow(), np.random.default_rng(0)
+    encoder, decoder = make_pair(k)
+    sigma = 10 ** (-_EBNO_DB / 20)
+    shape = (batch, k // encoder.k)
+
+    @tf.function(jit_compile=True)
+    def wrong_frames(bits: Any, noise: Any) -> Any:
+        llr = 2 * (2 * encoder(bits) - 1 + sigma * noise) / sigma**2
+        return tf.math.count_nonzero(tf.reduce_any(decoder(llr) != bits, axis=(1, 2)))
+
+    def call() -> tuple[float, int]:
+        bits = tf.constant(rng.integers(0, 2, (*shape, encoder.k)), tf.float32)
+        noise = tf.constant(rng.standard_normal((*shape, encoder.n), np.float32))
+        start = time.process_time()
+        errors = int(wrong_frames(bits, noise))
+        return time.process_time() - start, errors
+
+    first, _ = call()
+    times, errors = zip(*(call() for _ in range(max(_FRAMES // batch, 2))), strict=True)
+    seconds, peak = sum(times) / len(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return PairCost(seconds / batch, first - seconds, peak, sum(errors), batch * len(times))
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure({"own": _own_pair, "sionna": _sionna_pair}[sys.argv[1]], *map(int, sys.argv[2:]))))
