@@ -1,22 +1,28 @@
 """What a decoder layer computes, apart from its variables' values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
+from keras import ops
 
 from sionna_scldpc._arguments import integer
 from sionna_scldpc.algorithms.base import Algorithm
-from sionna_scldpc.algorithms.stopping import MOST_ITERATIONS
+from sionna_scldpc.algorithms.stopping import MOST_ITERATIONS, ParityStop
+from sionna_scldpc.algorithms.tables import TABLES, Tables, spread
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.ops.check_update import CheckUpdate
-from sionna_scldpc.layers.ops.constants import ops_constants, ops_windows, outline_problem, window_pair
+from sionna_scldpc.layers.ops.graph import WindowPair
 from sionna_scldpc.layers.ops.program import DecodingProgram
 from sionna_scldpc.layers.parameters import TableVariables
 from sionna_scldpc.layers.ports import Ports
 from sionna_scldpc.layers.settings import DTYPES, most_iterations, with_iterations
-from sionna_scldpc.layers.task import Array
+from sionna_scldpc.layers.task import Array, Tensors
+
+_MOST_UPDATES = 10**8  # The ops engine lists the table entries of each.
 
 
 def check_algorithm(code: Code, algorithm: Algorithm, *, has_check_update: bool) -> None:
@@ -36,7 +42,31 @@ def ops_problem(code: Code, algorithm: Algorithm) -> str | None:
     name = type(algorithm).__name__
     if not algorithm.passes_messages:
         return f"{name} has no keras.ops form"
-    return outline_problem(name, algorithm.outline(code), code)
+    outline = algorithm.outline(code)
+    if outline.turns_back:
+        return f"{name} has no keras.ops form, since it decides a position more than once"
+    if outline.goes_round(code):
+        return f"{name} has no keras.ops form on a ring"
+    for window in outline.windows:
+        if window.stop is not None and not isinstance(window.stop, ParityStop):
+            return f"{type(window.stop).__name__} has no keras.ops form"
+    pair = WindowPair(code.chain, tuple(outline.windows))
+    if max(pair.num_iter, outline.window.warm_up or 0) * pair.size * code.chain.checks > _MOST_UPDATES:
+        return f"{name} has no keras.ops form with more than {_MOST_UPDATES:,} check updates a stage"
+    return None
+
+
+class _FixedTables:
+    """A bridge's `Constants` for a decoder without variables. They are part of its graph, on any device."""
+
+    def assign(self, arrays: dict[str, Array]) -> None:
+        self._arrays = arrays
+
+    def read(self) -> Tensors:
+        return {name: ops.convert_to_tensor(array, array.dtype.name) for name, array in self._arrays.items()}
+
+    def variables(self) -> Tensors:
+        return {}
 
 
 @dataclass(eq=False)
@@ -54,9 +84,9 @@ class DecoderCore:
     precision: str
     gradient_limit: float | None
     check_update: CheckUpdate | None
-    constants: Any = field(default_factory=lambda: bridge.Constants({}))
 
     def __post_init__(self) -> None:
+        self.constants: Any = bridge.Constants({}) if self.variables.sizes else _FixedTables()
         self.set_algorithm(self.algorithm)
 
     def set_algorithm(self, algorithm: Algorithm) -> None:
@@ -66,8 +96,7 @@ class DecoderCore:
         self._last: tuple[list[bytes], Algorithm] = ([], algorithm)
         self.graph_key: Any = None
         if not ops_problem(code, algorithm):
-            windows, dtype = self._windows(algorithm), DTYPES[self.precision]
-            constants = ops_constants(algorithm.outline(code), windows, code.chain, self.variables, dtype)
+            constants = self._tables(algorithm)
             self.constants.assign(constants)
             self.graph_key = self.program(None, False), {name: table.shape for name, table in constants.items()}
 
@@ -100,13 +129,62 @@ class DecoderCore:
         code, algorithm = self.ports.code, self._iterating(self.algorithm, num_iter)
         if problem := ops_problem(code, algorithm):
             raise ValueError(f"{problem}: use engine='kernel'")
-        pair = window_pair(code.chain, self._windows(algorithm), algorithm.outline(code).whole_chain)
+        pair = self._windows(algorithm)[1]
         dtype = DTYPES[self.precision]
         return DecodingProgram(self.ports, pair, dtype, self.gradient_limit, self.check_update, stateful)
 
     def _iterating(self, algorithm: Algorithm, num_iter: int | None) -> Algorithm:
         return algorithm if num_iter is None else with_iterations(self.ports.code, algorithm, num_iter)
 
-    def _windows(self, algorithm: Algorithm) -> list[Window]:
-        outline = algorithm.outline(self.ports.code)
-        return ops_windows(outline, trainable=bool(self.variables.sizes), unweighted=self.check_update is not None)
+    def _windows(self, algorithm: Algorithm) -> tuple[list[Window], WindowPair]:
+        """The plain window and the one after an error, and the same without their tables.
+
+        A trainable window decoder always gets both, so that functions traced now still fit once it has a breakwater.
+        """
+        code = self.ports.code
+        outline = algorithm.pinned(code).outline(code)
+        windows = outline.windows
+        if self.variables.sizes and len(windows) == 1 and not outline.whole_chain:
+            windows = windows * 2
+        if self.check_update is not None:
+            windows = [window.replace(rule=window.rule.unweighted) for window in windows]
+        bare = tuple(window.replace(tables=Tables()) for window in windows)
+        return windows, WindowPair(code.chain, bare, outline.whole_chain)
+
+    def _tables(self, algorithm: Algorithm) -> dict[str, Array]:
+        """The tables as the ops engine reads them, with 0 where a variable is to be added.
+
+        "<name>_source" gives each entry's place among all variables, counted from 1. A trainable decoder gets every
+        table that it could use, so that functions traced now still fit once it has a schedule or damping.
+        """
+        code, variables, dtype = self.ports.code, self.variables, DTYPES[self.precision]
+        windows, pair = self._windows(algorithm)
+        names = {"weights"}.union(*(window.tables.present() for window in windows))
+        if any(window.rule.offset for window in windows):
+            names.add("offsets")
+        if variables.sizes or len(set(pair.sizes)) > 1:
+            names.add("active")
+        if variables.sizes:
+            names.update(pair.plain.trainable_tables)
+
+        is_adaptive = len(algorithm.outline(code).windows) > 1
+        constants = {"adaptive": np.array(is_adaptive, dtype)} if len(windows) > 1 else {}
+        for name in (name for name in TABLES if name in names):
+            tables = [window.table(name) for window in windows]
+            rows = max(pair.num_iter if variables.sizes else 1, *(len(table) for table in tables))
+            slots, copies = np.max([(*table.shape, 1, 1)[2:4] for table in tables], axis=0).tolist()
+            shape = (rows, pair.size * code.chain.checks, len(windows), slots, copies)
+            constants[name] = np.zeros(shape, dtype)  # No update is active beyond the smaller window.
+            for number, (table, size) in enumerate(zip(tables, pair.sizes, strict=True)):
+                part = constants[name][:, : size * code.chain.checks, number]
+                part[:] = _stretched(table, part.shape)
+            for number, source in variables.sources(name).items():
+                sources = constants.setdefault(f"{name}_source", np.zeros(shape, np.int64))
+                sources[:, :, number] = _stretched(source, sources[:, :, number].shape)
+                constants[name][sources > 0] = 0
+        return constants
+
+
+def _stretched(table: Array, shape: tuple[int, ...]) -> Array:
+    """`table` in `shape`. Its last row serves all later iterations, and checks beyond the chain are left out."""
+    return spread(table.take(np.arange(shape[0]), axis=0, mode="clip")[:, : shape[1]], shape)

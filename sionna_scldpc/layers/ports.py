@@ -1,12 +1,9 @@
 """Where a decoder layer's inputs and outputs lie among the code's columns."""
 
-from functools import cached_property
-
 import numpy as np
-from keras import ops
 
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.layers.task import Array, Tensor
+from sionna_scldpc.layers.task import Array
 
 
 class Ports:
@@ -57,17 +54,3 @@ class Ports:
         whole = np.zeros((len(gradient), self.code.n), gradient.dtype)
         whole[:, self.outputs] = gradient
         return whole
-
-    def ops_converged(self, totals: Tensor) -> Tensor:
-        """`[1, frames]`: 1 where the signs of `[n, frames]` totals, log p(0)/p(1), satisfy every check, and else 0."""
-        ones = ops.pad(ops.cast(totals <= 0, "int32"), [(0, 1), (0, 0)])
-        odd = [ops.max(ops.sum(ops.take(ones, columns, axis=0), axis=1) % 2, axis=0) for columns in self._checks]
-        return ops.cast(sum(odd) == 0, totals.dtype)[None]
-
-    @cached_property
-    def _checks(self) -> list[Array]:
-        """The `[check, edge]` columns of the checks of each degree. Column n is no bit."""
-        pcm = self.code.pcm
-        degrees, columns = np.diff(pcm.indptr), pcm.indices.astype(np.int32)
-        groups = [pcm.indptr[:-1][degrees == degree, None] + np.arange(degree) for degree in set(degrees) - {0}]
-        return [columns[edges] for edges in groups] or [np.full((1, 1), self.code.n, np.int32)]

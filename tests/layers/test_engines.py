@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import sionna_scldpc as sc
+from sionna_scldpc.layers.ops import graph
 from tests import reference
-from tests.layers.helpers import array, gradients, transmit, whole
+from tests.layers.helpers import array, gradients, slow_under_xla, transmit, whole
 
 RNG = np.random.default_rng(0)
 
@@ -27,6 +28,7 @@ CODES = {
     "two checks": lambda: lifted([[[1, 1, 0, 1], [0, 1, 1, 1]], [[1, 0, 1, 1], [1, 1, 0, 0]]], punctured=[3], length=4),
     "short": lambda: lifted([[[1, 1]]] * 3, length=3),
     "block": irregular,
+    "uneven": lambda: lifted([[[1, 0, 0, 1], [1, 1, 1, 1], [0, 1, 0, 0]], [[0, 0, 1, 0], [2, 1, 1, 1], [0, 0, 1, 1]]]),
 }
 NARROW = sc.FixedPointMinSum(0.8, 0.3, message_bits=4, total_bits=5, step=0.5)  # Its totals saturate.
 
@@ -86,6 +88,23 @@ CASES = {
 }
 
 
+UNEVEN = {
+    "layered": window({"weights": weights(3, 12, 9), "damping": weights(1, 12) / 2}, schedule="layered", warm_up=1),
+    "flooding": window({"weights": weights(3, 12)}, decided="extrinsic", early_stop=True),
+    "saturating": window(rule=NARROW, schedule="layered", decided="active", messages="reset"),
+    "whole": sc.BeliefPropagation(num_iter=3, rule=sc.MinSum(0.8), early_stop=False),
+}
+
+
+@pytest.fixture
+def uneven(monkeypatch):
+    """An encoder whose checks the ops engine groups by degree, as it does those of larger codes."""
+    monkeypatch.setattr(graph, "_LEAST_SAVED_SLOTS", 1)
+    encoder = sc.SCLDPCEncoder(CODES["uneven"]())
+    assert [group.checks.tolist() for group in graph.edges(encoder.code, False, False).groups] == [[1], [0, 2]]
+    return encoder
+
+
 def soft_decoder(encoder, algorithm, **options):
     return sc.SCLDPCDecoder(encoder, algorithm, hard_out=False, return_infobits=False, **options)
 
@@ -127,3 +146,29 @@ def test_gradients_of_both_engines_equal_finite_differences_of_the_reference(cas
         assert sum(g @ step for g, step in zip(weight_gradients, steps, strict=True)) == pytest.approx(
             for_weights, rel=2e-3
         )
+
+
+@pytest.mark.parametrize("case", ["layered", *(pytest.param(case, marks=slow_under_xla) for case in list(UNEVEN)[1:])])
+def test_checks_in_groups_give_the_references_output(uneven, case):
+    llr = transmit(uneven, 4, sigma=1.2)[1]
+    expected = reference.decode(uneven.code, UNEVEN[case], whole(uneven, llr))
+    np.testing.assert_allclose(array(soft_decoder(uneven, UNEVEN[case], engine="ops")(llr)), expected, atol=2e-4)
+
+
+def test_checks_in_groups_give_the_kernels_state_and_gradients(uneven):
+    llr, rng = transmit(uneven, 3, sigma=1.2)[1], np.random.default_rng(3)
+    state = rng.normal(size=(3, uneven.code.pcm.nnz)).astype(np.float32)
+    options = {"hard_out": False, "return_infobits": False}
+    upstream, found = rng.normal(size=llr.shape), []
+    for engine in ("ops", "kernel"):
+        neural = sc.NeuralWindowDecoder.from_algorithm(uneven, UNEVEN["whole"], engine=engine, **options)
+        stateful = soft_decoder(uneven, UNEVEN["whole"], engine=engine, return_state=True)
+        found.append([*gradients(neural, llr, upstream, in_graph=True), *map(array, stateful(llr, msg_v2c=state))])
+    for ours, theirs in zip(*found, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-3 * np.abs(theirs).max())
+
+
+@pytest.mark.parametrize(("k", "latency"), [(8448, None), (20_000, None), (12_000, 8000)])
+def test_the_groups_of_the_family_leave_few_slots_empty(k, latency):
+    code = sc.link_code(k, 2 * k, latency=latency)
+    assert sum(group.columns[:-1].size for group in graph.edges(code, False, False).groups) < 1.4 * code.pcm.nnz

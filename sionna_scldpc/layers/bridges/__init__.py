@@ -33,11 +33,14 @@ scan(step, state, inputs, shared, finished=None) -> state, outputs
     Calls `state, output = step(index, state, inputs[index], shared)` along the first axis of `inputs`, and stacks the
     outputs. With `finished`, the loop ends once `finished(state)` holds, and has no outputs. The backward pass keeps
     only each step's state, and computes the step again.
-sweep(update, memory, reads, writes, inputs) -> memory, outputs
-    A loop whose step touches few rows of a large state: `change, output = update(index, memory[reads[index]],
-    inputs[index])`, and then `change` is added to the rows `writes[index]`.
+sweep(update, memory, planes, inputs, reads, writes, turns) -> memory, planes
+    A loop over layers, each of which touches few rows of a large memory. The lists hold an entry for each group of
+    layers, and in round r a group's layers `turns[r, group] : turns[r + 1, group]` follow those of the group before.
+    With `row` the layer's part of the dicts `planes[group]` and `inputs[group]`, it calls `change, new = update(group,
+    layer, memory[reads[group][layer]], row)`, adds `change` to the rows `writes[group][layer]`, and puts `new` into the
+    planes.
 
-`state`, `inputs` and `shared` are dicts of float tensors. A step may close over other tensors, which get no gradient.
+`state`, `inputs` and `shared` are nests of float tensors. A step may close over other tensors, which get no gradient.
 """
 
 from importlib import import_module

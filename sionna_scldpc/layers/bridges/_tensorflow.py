@@ -1,51 +1,19 @@
 """Runs tasks on TensorFlow."""
 
-import warnings
-from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+import inspect
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache, partial, wraps
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
-from sionna_scldpc.layers.bridges._tensorflow_graphs import (
-    exporting,
-    keep_alive,
-    outside_graphs,
-    refuse_saving,
-    untraced,
-)
-from sionna_scldpc.layers.bridges._tensorflow_loops import (
-    add_rows,
-    barrier,
-    scan,
-    sweep,
-    vector_jacobian,
-    with_gradient,
-)
+from sionna_scldpc._arguments import warn
+from sionna_scldpc.layers.bridges._tensorflow_loops import vector_jacobian
 from sionna_scldpc.layers.task import Array, OpsFunction, Task, Tensor, Tensors
 
-__all__ = [
-    "Constants",
-    "add_rows",
-    "as_arrays",
-    "as_tensor",
-    "barrier",
-    "concatenate",
-    "constant",
-    "like",
-    "pad",
-    "run",
-    "scan",
-    "static_shape",
-    "static_value",
-    "sweep",
-    "take",
-    "untraced",
-    "with_gradient",
-]
-
-constant = untraced
 # Both are internal calls. Without the first, `engine="auto"` uses the ops engine in every graph.
 _for_device: Any = getattr(tf.__internal__, "execute_fn_for_device", None)
 _xla_context = getattr(tf.__internal__, "get_enclosing_xla_context", lambda: None)
@@ -55,6 +23,71 @@ _TRACED_WITH_KERNELS = (
     "The function was traced with the kernels of sionna_scldpc, which a SavedModel cannot hold: let the export "
     "trace the layers itself, or build the layers with engine='ops'."
 )
+_EXPORTERS = ("keras.src.export.", "tensorflow.python.saved_model.save", "tensorflow.lite.")
+
+
+@contextmanager
+def _outside_graphs() -> Iterator[None]:
+    """Run as if no function were being traced.
+
+    `tf.init_scope` alone leaves the variable creators of `tf.function` in place, which refuse a second trace.
+    """
+    graphs = list(_open_graphs())
+    creators = getattr(graphs[0], "_variable_creator_stack", None) if graphs else None  # It is private.
+    with tf.init_scope():
+        if creators is None:
+            yield
+            return
+        graphs[0]._variable_creator_stack = graphs[-1].outer_graph._variable_creator_stack
+        try:
+            yield
+        finally:
+            graphs[0]._variable_creator_stack = creators
+
+
+def untraced(function: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(function)
+    def at_once(*args: Any, **kwargs: Any) -> Any:
+        with _outside_graphs():
+            return function(*args, **kwargs)
+
+    return tf.autograph.experimental.do_not_convert(at_once)
+
+
+def _exporting() -> bool:
+    """Whether the graph is traced in order to be saved.
+
+    Keras traces a model before TensorFlow starts to save it, and sets no flag, so only the callers tell. Where this
+    misses an export, `_refuse_saving` catches it.
+    """
+    callers = traceback.walk_stack(inspect.currentframe())
+    return any(frame.f_globals.get("__name__", "").startswith(_EXPORTERS) for frame, _ in callers)
+
+
+def _refuse_saving(reason: str) -> None:
+    """Make `tf.saved_model.save` fail with `reason` on the functions that are being traced."""
+    for graph in _open_graphs():
+        graph.mark_as_unsaveable(reason)
+
+
+def _keep_alive(*objects: Any) -> None:
+    """Tie `objects` to the functions that are being traced.
+
+    A graph holds variables weakly, and nothing else holds those of a layer that was built inside it.
+    """
+    for graph in _open_graphs():
+        graph._sionna_scldpc_objects = [*getattr(graph, "_sionna_scldpc_objects", ()), *objects]
+
+
+def _open_graphs() -> Iterator[Any]:
+    """The graphs of the functions, loops and branches that are being traced, from the inside out."""
+    graph = None if tf.executing_eagerly() else tf.compat.v1.get_default_graph()
+    while hasattr(graph, "outer_graph"):
+        yield graph
+        graph = graph.outer_graph  # type: ignore[union-attr]
+
+
+constant = untraced
 
 
 def as_tensor(x: Any, dtype: str) -> Tensor:
@@ -99,7 +132,7 @@ class Constants:
         self.assign(arrays)
 
     def assign(self, arrays: dict[str, Array]) -> None:
-        with outside_graphs():
+        with _outside_graphs():
             if {k: v.shape for k, v in arrays.items()} != {k: tuple(v.shape) for k, v in self._variables.items()}:
                 self._retired += self._variables.values()
                 self._variables = {name: tf.Variable(array, trainable=False) for name, array in arrays.items()}
@@ -124,8 +157,8 @@ def run(task: Task, x: Tensor, weights: Sequence[Tensor], num_iter: int | None) 
     elif engine == "ops":
         task.traced = True
     else:
-        refuse_saving(_TRACED_WITH_KERNELS)
-    keep_alive(task, *weights)
+        _refuse_saving(_TRACED_WITH_KERNELS)
+    _keep_alive(task, *weights)
 
     def choose(kernel: Callable[[], Any], ops: Callable[[], Any]) -> Any:
         # A graph may be compiled long after it is traced, so the choice is left to the graph. Differentiating through
@@ -170,7 +203,7 @@ def _engine(task: Task, x: Tensor) -> str:
     under_xla = not eager and _xla_context() is not None
     if task.engine == "ops":
         return "ops"
-    for_export = not eager and exporting()
+    for_export = not eager and _exporting()
     if task.engine == "kernel" or task.ops_problem:
         reason = task.ops_problem or 'engine="kernel" was chosen over engine="auto"'
         if for_export:
@@ -187,10 +220,9 @@ def _engine(task: Task, x: Tensor) -> str:
     if task.slow_to_trace:
         return "kernel"
     if _for_device is None:
-        warnings.warn(
+        warn(
             f"TensorFlow {tf.__version__} cannot leave the choice of engine to the graph, so engine='auto' takes the "
-            "ops engine, which is slow on a CPU: use engine='kernel' there",
-            stacklevel=1,
+            "ops engine, which is slow on a CPU: use engine='kernel' there"
         )
         return "ops"
     return "auto"

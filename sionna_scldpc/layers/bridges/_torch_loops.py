@@ -4,6 +4,7 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import keras
@@ -84,8 +85,10 @@ def add_rows(target: Tensor, rows: Tensor, values: Tensor) -> Tensor:
     return target.index_add(0, rows.flatten(), values.flatten(0, rows.ndim - 1))
 
 
-def _each(inputs: Tensors) -> list[Tensors]:
-    return [dict(zip(inputs, row, strict=True)) for row in zip(*map(torch.unbind, inputs.values()), strict=True)]
+def _each(inputs: Any) -> list[Any]:
+    """A nest of tensors, taken apart along their first axis."""
+    parts = map(torch.unbind, keras.tree.flatten(inputs))
+    return [keras.tree.pack_sequence_as(inputs, row) for row in zip(*parts, strict=True)]
 
 
 class _Rematerialised(torch.autograd.Function):
@@ -104,28 +107,28 @@ class _Rematerialised(torch.autograd.Function):
             return None, *vector_jacobian(ctx.function, ctx.saved_tensors, upstream)
 
 
-def _rematerialised(step: Callable[..., tuple[Tensors, Tensor]], *groups: Tensors) -> tuple[Tensors, Tensor]:
-    """`step(*groups)`, where the first group is the state."""
+def _rematerialised(step: Callable[..., tuple[Any, Tensor]], *arguments: Any) -> tuple[Any, Tensor]:
+    """`step(*arguments)`, where the first argument is the state."""
     if not torch.is_grad_enabled():
-        return step(*groups)
-    keys = [list(group) for group in groups]
+        return step(*arguments)
+    nesting = keras.tree.map_structure(lambda _: 0, arguments)
+    count = len(keras.tree.flatten(nesting[0]))
 
     def flat(*tensors: Tensor) -> list[Tensor]:
-        remaining = iter(tensors)
-        state, output = step(*({name: next(remaining) for name in names} for names in keys))
-        return [state[name] for name in keys[0]] + ([] if output is None else [output])
+        state, output = step(*keras.tree.pack_sequence_as(nesting, tensors))
+        return [*keras.tree.flatten(state), *([] if output is None else [output])]
 
-    results = iter(_Rematerialised.apply(flat, *(tensor for group in groups for tensor in group.values())))
-    return {name: next(results) for name in keys[0]}, next(results, None)
+    results = _Rematerialised.apply(flat, *keras.tree.flatten(arguments))
+    return keras.tree.pack_sequence_as(nesting[0], results[:count]), next(iter(results[count:]), None)
 
 
 def scan(
-    step: Callable[..., tuple[Tensors, Tensor]],
-    state: Tensors,
-    inputs: Tensors,
-    shared: Tensors,
-    finished: Callable[[Tensors], Tensor] | None = None,
-) -> tuple[Tensors, Tensor]:
+    step: Callable[..., tuple[Any, Tensor]],
+    state: Any,
+    inputs: Any,
+    shared: Any,
+    finished: Callable[[Any], Tensor] | None = None,
+) -> tuple[Any, Tensor]:
     outputs = []
     for index, row in enumerate(_each(inputs)):
         if finished is not None and not exporting() and finished(state):
@@ -136,11 +139,18 @@ def scan(
 
 
 def sweep(
-    update: Callable[..., tuple[Tensor, Tensor]], memory: Tensor, reads: Tensor, writes: Tensor, inputs: Tensors
-) -> tuple[Tensor, Tensor]:
-    memory, outputs = memory.clone(), []
-    for index, row in enumerate(_each(inputs)):
-        change, output = update(index, memory[reads[index]], row)
-        memory.index_add_(0, writes[index].flatten(), change.flatten(0, writes.ndim - 2))
-        outputs.append(output)
-    return memory, torch.stack(outputs)
+    update: Callable[..., tuple[Tensor, Tensors]],
+    memory: Tensor,
+    planes: list[Tensors],
+    inputs: list[Tensors],
+    reads: list[Tensor],
+    writes: list[Tensor],
+    turns: Array,
+) -> tuple[Tensor, list[Tensors]]:
+    memory, layers = memory.clone(), [_each(old | given) for old, given in zip(planes, inputs, strict=True)]
+    for starts, stops in pairwise(turns.tolist()):
+        for group, own in enumerate(layers):
+            for layer in range(starts[group], stops[group]):
+                change, own[layer] = update(group, layer, memory[reads[group][layer]], own[layer])
+                memory.index_add_(0, writes[group][layer].flatten(), change.flatten(0, -2))
+    return memory, [keras.tree.map_structure(lambda *parts: torch.stack(parts), *own) for own in layers]

@@ -3,7 +3,7 @@
 import numpy as np
 from keras import ops
 
-from sionna_scldpc.layers.bridges import bridge
+from sionna_scldpc.layers.bridges import loops
 from sionna_scldpc.layers.ops.check_update import CheckUpdate
 from sionna_scldpc.layers.task import Tensor, Tensors
 from sionna_scldpc.rules import Rule
@@ -36,7 +36,7 @@ class Arithmetic:
         self.step = self.fixed.step if self.fixed else 1.0
         self.limit = self.fixed.message_limit if self.fixed else llr_max
         self.gradient_limits = None if gradient_limits is None else gradient_limits * self.step
-        self.math = TensorMath(ops, bridge.barrier, dtype, self.limit)
+        self.math = TensorMath(ops, loops.barrier, dtype, self.limit)
         self.number = self.math.number
         self.amends = rule.form.amend is not None
         self.planes = ("messages", "heard") if self.amends else ("messages",)
@@ -75,13 +75,13 @@ class Arithmetic:
         def clipped(gradient: Tensor) -> Tensor:
             return ops.where(ops.isfinite(gradient), ops.maximum(ops.minimum(gradient, limits), -limits), 0.0)
 
-        return bridge.with_gradient(values, values, clipped)
+        return loops.with_gradient(values, values, clipped)
 
     def check_messages(
         self, incoming: Tensor, present: Tensor, weights: Tensor, offsets: Tensor, network: Tensor | None
     ) -> Tensor:
         """What each check sends on each edge. Slots that are not `present` take no part."""
-        incoming, present, weights, offsets = bridge.barrier(incoming, present, weights, offsets)
+        incoming, present, weights, offsets = loops.barrier(incoming, present, weights, offsets)
         limit = self.number(self.limit)
         values = ops.where(present, self.clip(incoming, self.limit), limit)
         if self.check_update is None:
@@ -92,7 +92,7 @@ class Arithmetic:
         result = weights * (self._reduced(magnitudes, offsets) if "offsets" in self.rule.tables else magnitudes)
         if self.fixed:
             result = straight_through(self.fixed.integer_product(self.math, magnitudes, weights, offsets), result)
-        return bridge.barrier(ops.where(result > limit, limit, result) * signs)[0]
+        return loops.barrier(ops.where(result > limit, limit, result) * signs)[0]
 
     def _reduced(self, magnitudes: Tensor, offsets: Tensor) -> Tensor:
         """max(magnitude − offset, 0). No offset changes a message of 0, such as a punctured bit causes."""
