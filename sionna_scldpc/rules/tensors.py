@@ -44,9 +44,9 @@ class TensorMath:
         half = count // 2
         left, right = values[..., :half, :, :], values[..., half : 2 * half, :, :]
         if count == 2:
-            return ops.concatenate([right, left], SLOTS)
+            return self.barrier(ops.concatenate([right, left], SLOTS))[0]
         pairs = combine(left, right)
         pairs = ops.concatenate([pairs, values[..., -1:, :, :]], SLOTS) if count % 2 else pairs
-        (outside,) = self.barrier(self.of_others(self.barrier(pairs)[0], combine, neutral))
+        outside = self.of_others(self.barrier(pairs)[0], combine, neutral)
         results = [combine(outside[..., :half, :, :], partner) for partner in (right, left)]
-        return ops.concatenate(results + [outside[..., half:, :, :]] * (count % 2), SLOTS)
+        return self.barrier(ops.concatenate(results + [outside[..., half:, :, :]] * (count % 2), SLOTS))[0]
