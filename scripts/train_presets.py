@@ -15,7 +15,8 @@ ROOT = Path(__file__).resolve().parents[1]
 PRESETS, CHECKPOINTS = ROOT / "sionna_scldpc" / "algorithms" / "presets", ROOT / "scripts" / "checkpoints"
 CODE = sc.Ensemble.regular(3, 6).lift(z=100, length=100, seed=0)
 
-COMMON = {"code": CODE, "seed": 0, "validation_errors": 600, "max_windows": 10**7, "batch_size": 128}
+PAPER = {"method": "gradient", "windows": "first", "judge": "windows"}
+COMMON = PAPER | {"code": CODE, "seed": 0, "validation_errors": 600, "max_windows": 10**7, "batch_size": 128}
 SHORT = COMMON | {"stages": 4, "steps": 250, "learning_rate": 0.015}
 ON_CHAINS = SHORT | {"windows": "inner", "steps": 200, "pool_size": 6000, "train_decision_weights": True}
 ALL_TABLES = {"train_offsets": True, "train_damping": True}
@@ -63,7 +64,7 @@ def nwd_adaptive():
     plain = nwd()
     start = sc.Adaptive(plain, plain.tables.replace(decision_weights=None))
     options = SHORT | ALL_TABLES | {"train_decision_weights": True, "pool_size": 4000, "validation_errors": 4000}
-    options |= {"stages": 3, "steps": 120, "learning_rate": 0.01}
+    options |= {"stages": 3, "steps": 120, "learning_rate": 0.01, "windows": None}
     return trained("nwd-adaptive.json", start, [2.0], sc.train_breakwater, **options)
 
 

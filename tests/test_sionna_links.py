@@ -10,6 +10,7 @@ from sionna_scldpc.cli import main
 from tests.cases import noisy_frames, small_code
 
 QUICK = {"stages": 2, "steps": 10, "batch_size": 32, "pool_size": 60, "learning_rate": 0.05, "progress": False}
+QUICK |= {"validation_errors": 100, "method": "gradient"}
 
 
 def poor_decoder(encoder, **options):

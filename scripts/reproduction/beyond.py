@@ -4,7 +4,7 @@ import time
 
 import sionna_scldpc as sc
 from reproduction._common import around, checkpoints, measure, reference_code, show, show_gains
-from reproduction.neural_training import chain_curve, window_curve
+from reproduction.neural_training import PAPER, chain_curve, window_curve
 
 WD, TARGET = sc.load_preset("wd"), 1e-2
 
@@ -88,7 +88,7 @@ def fixed_point(folder, full):
         decoders = {name: window} | {f"{name}, {bits}": window.replace(rule=rule) for bits, rule in rules.items()}
         if name == "nwd-paper":
             effort = {"stages": 8 if full else 1, "pool_size": 1000 if full else 50, "learning_rate": 0.01}
-            options = {"checkpoint": checkpoints(folder) / "four-bits.json", "progress": False, **effort}
+            options = PAPER | effort | {"checkpoint": checkpoints(folder) / "four-bits.json"}
             retrained = sc.train(decoders[f"{name}, 4 bits"], [1.9], code=reference_code(), **options).algorithm
             decoders[f"{name}, 4 bits, trained"] = retrained
         results = sc.Results()
@@ -101,12 +101,12 @@ def fixed_point(folder, full):
 
 def training_speed(folder, full):
     """The time from scratch to a first-window gain of 0.10 dB. It trains anew each time; run it on an idle machine."""
-    options = {"code": reference_code(), "train_offsets": True, "train_damping": True, "progress": False}
-    sc.train(WD, [1.0], stages=1, steps=1, validation_errors=5, pool_size=5, **options)  # Start-up: load the kernels.
+    options = PAPER | {"code": reference_code(), "train_offsets": True, "train_damping": True}
+    sc.train(WD, [1.0], **options | {"stages": 1, "steps": 1, "pool_size": 5})  # Start-up: load the kernels.
     effort = {"stages": 4, "steps": 330, "batch_size": 128, "pool_size": 10_500, "validation_errors": 600}
     options |= {"learning_rate": 0.015, "max_windows": 10**7}
     began = time.perf_counter()
-    trained = sc.train(WD, [1.8], **(effort if full else {"stages": 2}), **options).algorithm
+    trained = sc.train(WD, [1.8], **options | (effort if full else {"stages": 2})).algorithm
     print(f"  Trained in {time.perf_counter() - began:.1f} s")
     results, depth = window_curve(folder, "wd", WD, full), {"errors": 2000, "frames": 6_000_000, "detached": True}
     results += measure(folder / "training-speed.csv", {"Trained": trained}, [2.1, 2.175], full, **depth)

@@ -2,6 +2,8 @@
 
 import sionna_scldpc as sc
 from reproduction._common import checkpoints, measure, reference_code, show
+from reproduction.neural_schedules import learned
+from reproduction.neural_training import PAPER
 from sionna_scldpc.plots.weights import plot_weights
 
 WD = sc.load_preset("wd")
@@ -11,8 +13,8 @@ def with_breakwater_weights(preset, folder, full):
     """The paper's form: the second set differs in its weights alone."""
     effort = {"stages": 3, "steps": 100, "pool_size": 3000} if full else {"stages": 1, "steps": 5, "pool_size": 50}
     effort |= {"validation_errors": 3000 if full else 50, "max_windows": 10**7, "learning_rate": 0.015}
-    options = {"checkpoint": checkpoints(folder) / f"breakwater-{preset}.json", "progress": False}
-    return sc.train_breakwater(sc.load_preset(preset), [2.0], code=reference_code(), **effort, **options).algorithm
+    options = PAPER | effort | {"checkpoint": checkpoints(folder) / f"breakwater-{preset}.json", "windows": None}
+    return sc.train_breakwater(sc.load_preset(preset), [2.0], code=reference_code(), **options).algorithm
 
 
 def figure_14(folder, full):
@@ -58,4 +60,13 @@ def figure_16(folder, full):
         print(f"  Error after an error: {rival[0].propagation:.3f}")
 
 
-FIGURES = {"nwd-14": figure_14, "nwd-15": figure_15, "nwd-16": figure_16}
+def table(folder, full):
+    """The table of the paper's second version: the FER at 2.5 dB, and the BLER at 3.0 dB."""
+    adaptive = with_breakwater_weights("nwd-paper", folder, full)
+    decoders = {"Sum-product": WD.replace(rule=sc.SumProduct()), "WD": WD, "NWD": adaptive.window}
+    decoders |= {"NWD, 59 updates": learned("schedule-59"), "Adaptive": adaptive}
+    show(measure(folder / "nwd-table.csv", decoders, [2.5], full, errors=None, frames=24_000))
+    show(measure(folder / "nwd-table.csv", decoders, [3.0], full, errors=None, frames=60_000), "bler")
+
+
+FIGURES = {"nwd-14": figure_14, "nwd-15": figure_15, "nwd-16": figure_16, "nwd-table": table}

@@ -8,6 +8,9 @@ from sionna_scldpc.plots.weights import plot_weights
 WD = sc.load_preset("wd")
 SCALES = (0.8, 0.85, 0.9)
 BEST_SCALE = WD.replace(rule=sc.MinSum(0.85))  # See `scales`.
+# The paper's method, and the sizes that hold unless a figure sets others.
+PAPER = {"method": "gradient", "windows": "first", "judge": "windows", "progress": False}
+PAPER |= {"steps": 40, "batch_size": 100, "pool_size": 300, "validation_errors": 200, "max_windows": 200_000}
 
 
 def trained(folder, name, ebno_db, full, **options):
@@ -15,7 +18,7 @@ def trained(folder, name, ebno_db, full, **options):
     effort = {"stages": 12, "steps": 40, "pool_size": 400} if full else {"stages": 2, "steps": 5, "pool_size": 20}
     effort |= {"validation_errors": 200 if full else 10, "max_windows": 50_000, "learning_rate": 0.015}
     path = checkpoints(folder) / f"{name}.json"
-    return sc.train(WD, ebno_db, code=reference_code(), checkpoint=path, progress=False, **effort, **options)
+    return sc.train(WD, ebno_db, code=reference_code(), checkpoint=path, **PAPER | effort | options)
 
 
 def by_target_size(folder, full, target_size):

@@ -11,23 +11,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from sionna_scldpc._arguments import instance_of, integer, one_of
+from sionna_scldpc._arguments import integer, one_of
 from sionna_scldpc.algorithms.adaptive import Adaptive
+from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.belief_propagation import BeliefPropagation
-from sionna_scldpc.algorithms.edge_types import edge_classes, edge_traits
+from sionna_scldpc.algorithms.edge_types import EdgeTraits, edge_classes, edge_traits
 from sionna_scldpc.algorithms.pruning import reach
-from sionna_scldpc.algorithms.tables import TABLES, Tables, spread
+from sionna_scldpc.algorithms.tables import Tables, spread
 from sionna_scldpc.algorithms.unrolling import sliding_view
 from sionna_scldpc.algorithms.window import Window
 
 if TYPE_CHECKING:
     from sionna_scldpc.codes.code import Code
 
-SHARINGS = ("check", "protograph_edge", "edge", "iteration", "tied", "degree", "edge_type")
+SHARINGS = ("check", "protograph_edge", "edge", "iteration", "tied", "degree", "edge_type", "single")
 
 Trainable = Window | BeliefPropagation | Adaptive
 Values = dict[str, NDArray[np.float64]]
-_Same = TypeVar("_Same", bound=Trainable)
+_Same = TypeVar("_Same", bound=Algorithm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +39,33 @@ class Parameters:
         indices: By table, in its shape: each entry's place in the vector, or −1 where it cannot affect the target.
         sharings: By table, the sharing that gave them.
         breakwater: Whether the tables are the second set of an `Adaptive`.
+        window_size: The positions that the tables cover, or None for a whole code.
+        bounds: By table, the least and the greatest value that training gives it.
     """
 
     code: Code
     indices: dict[str, NDArray[np.int64]]
     sharings: dict[str, str]
     breakwater: bool
+    window_size: int | None
+    bounds: dict[str, tuple[float, float]]
+
+    @property
+    def entries(self) -> int:
+        """The entries of all tables together."""
+        return sum(index.size for index in self.indices.values())
+
+    @property
+    def traits(self) -> EdgeTraits:
+        """What tells the tables' edges apart."""
+        return edge_traits(_seen_by(self.code, self.window_size), self.window_size)
 
     @cached_property
     def sizes(self) -> dict[str, int]:
         """The length of each vector."""
         return {name: int(index.max()) + 1 for name, index in self.indices.items()}
 
-    def values(self, algorithm: Trainable) -> Values:
+    def values(self, algorithm: Algorithm) -> Values:
         """The parameters of an algorithm whose tables are no finer than the sharing."""
         values = {}
         for name, table in self._tables(algorithm).items():
@@ -70,7 +85,7 @@ class Parameters:
             new = self.spread(name, values[name])
             # An entry that training has not moved keeps the digits that a float32 variable drops.
             tables[name] = np.where((self.indices[name] < 0) | (table.astype(new.dtype) == new), table, new)
-        chain = _seen_by(self.code, algorithm).chain
+        chain = _seen_by(self.code, self.window_size).chain
         tables["geometry"] = (chain.memory, chain.checks, chain.variables)
         changed: Any = algorithm
         if self.breakwater:
@@ -110,14 +125,14 @@ class Parameters:
             members[name] = csr_matrix((ones, (entries, index.flat[entries])), (index.size, self.sizes[name]))
         return members
 
-    def _tables(self, algorithm: Trainable) -> Values:
+    def _tables(self, algorithm: Algorithm) -> Values:
         window = window_of(self.code, algorithm, self.breakwater)
         return {name: window.table(name, index.shape) for name, index in self.indices.items()}
 
 
 def parameters(
     code: Code,
-    algorithm: Trainable,
+    algorithm: Algorithm,
     tables: str | Iterable[str] = ("weights",),
     sharing: str | Mapping[str, str] = "check",
     *,
@@ -131,8 +146,8 @@ def parameters(
         sharing: One value for each iteration and "check", "protograph_edge" or "edge"; for each "iteration"; for each
             check, "tied" across iterations; for each iteration, window position and pair of node "degree"s; or for each
             iteration, window position and "edge_type", which also tells punctured variables, checks by their punctured
-            and degree-1 neighbours, and the components of a chain apart. "protograph_edge" and "edge" refine only
-            the weights, unless a dict gives each table its own sharing.
+            and degree-1 neighbours, and the components of a chain apart; or a "single" one. "protograph_edge" and
+            "edge" refine only the weights, unless a dict gives each table its own sharing.
         target_size: Positions of a window that count. Entries that cannot reach them get no parameter.
         breakwater: Whether to take the second set of an `Adaptive`.
 
@@ -143,17 +158,17 @@ def parameters(
     """
     window = window_of(code, algorithm, breakwater)
     integer("num_iter", window.num_iter)
-    seen = _seen_by(code, algorithm)
-    size = None if isinstance(algorithm, BeliefPropagation) else window.size
+    size = None if algorithm.outline(code).whole_chain else window.size
+    seen = _seen_by(code, size)
     edges = reach(seen, window, target_size).edges
-    sharings = {name: _sharing_for(name, sharing) for name in table_names(window, tables)}
-    indices = {name: _index(seen, size, edges, each, TABLES[name].axes) for name, each in sharings.items()}
-    return Parameters(code, indices, sharings, breakwater)
+    sharings = sharing_by_table(table_names(window, tables), sharing)
+    kinds = window.table_kinds
+    indices = {name: _index(seen, size, edges, each, kinds[name].axes) for name, each in sharings.items()}
+    return Parameters(code, indices, sharings, breakwater, size, {name: kinds[name].bounds for name in indices})
 
 
-def window_of(code: Code, algorithm: Trainable, breakwater: bool = False) -> Window:
+def window_of(code: Code, algorithm: Algorithm, breakwater: bool = False) -> Window:
     """The window that holds the plain or the breakwater tables; for a whole code, one as long as the code."""
-    instance_of("algorithm", algorithm, Window, BeliefPropagation, Adaptive)
     if not breakwater:
         return algorithm.outline(code).window
     if not isinstance(algorithm, Adaptive):
@@ -177,23 +192,24 @@ def table_names(window: Window, tables: str | Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def sharing_of(algorithm: Trainable) -> str:
+def sharing_of(algorithm: Any) -> str:
     """Which updates share a weight, judged by the shape of the weight table; "check" if there is none."""
     plain = algorithm.window if isinstance(algorithm, Adaptive) else algorithm
     weights = None if plain.tables is None else plain.tables.weights
     return Window(size=1, num_iter=plain.num_iter, tables=Tables(weights=weights)).sharing
 
 
-def _seen_by(code: Code, algorithm: Trainable) -> Code:
+def _seen_by(code: Code, window_size: int | None) -> Code:
     """The code whose protograph the tables follow: a window sees a ring as a chain."""
-    return code if isinstance(algorithm, BeliefPropagation) else sliding_view(code)
+    return code if window_size is None else sliding_view(code)
 
 
-def _sharing_for(name: str, sharing: str | Mapping[str, str]) -> str:
+def sharing_by_table(names: Iterable[str], sharing: str | Mapping[str, str]) -> dict[str, str]:
+    """What the argument `sharing` of `parameters` means for each of these tables."""
     if isinstance(sharing, Mapping):
-        return one_of(f"sharing[{name!r}]", sharing.get(name), SHARINGS)
+        return {name: one_of(f"sharing[{name!r}]", sharing.get(name), SHARINGS) for name in names}
     by_edge = one_of("sharing", sharing, SHARINGS) in ("protograph_edge", "edge")
-    return "check" if by_edge and name != "weights" else sharing
+    return {name: "check" if by_edge and name != "weights" else sharing for name in names}
 
 
 def _index(code: Code, size: int | None, edges: NDArray[np.bool_], sharing: str, axes: int) -> NDArray[np.int64]:
@@ -212,6 +228,7 @@ def _index(code: Code, size: int | None, edges: NDArray[np.bool_], sharing: str,
         "edge": lambda: np.repeat(edges[..., None], code.z, axis=3) if axes > 3 else finest,
         "iteration": lambda: updates.max(axis=1, keepdims=True),
         "tied": lambda: updates.max(axis=0, keepdims=True),
+        "single": lambda: updates.max(keepdims=True),
     }[sharing]()
     return _numbered(np.arange(used.size).reshape(used.shape), used)
 

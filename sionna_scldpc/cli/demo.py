@@ -10,6 +10,9 @@ from typer import Option
 import sionna_scldpc as sc
 
 _TRAINING_EBNO_DB = [1.4, 1.7, 2.0]
+# The paper's method, which takes seconds on its decoder.
+_TRAINING: dict[str, Any] = {"method": "gradient", "windows": "first", "judge": "windows"}
+_TRAINING |= {"steps": 40, "batch_size": 100, "pool_size": 300, "validation_errors": 200}
 _EBNO_DB = [1.8, 2.0, 2.2, 2.4]
 _BATCH_SIZE = 100
 
@@ -75,7 +78,7 @@ def _in_sionna(code: Any, frames: int, stages: int, seed: int) -> tuple[Errors, 
     from sionna import phy
 
     neural = sc.NeuralWindowDecoder(encoder, window_size=10, num_iter=10, messages="reset")
-    history = sc.train(neural, ebno_db=_TRAINING_EBNO_DB, stages=stages, seed=seed)
+    history = sc.train(neural, ebno_db=_TRAINING_EBNO_DB, stages=stages, seed=seed, **_TRAINING)
     decoders = {"WD": sc.SCLDPCDecoder(encoder, sc.load_preset("wd")), "NWD": neural}
 
     phy.config.seed = seed
@@ -93,7 +96,9 @@ def _in_sionna(code: Any, frames: int, stages: int, seed: int) -> tuple[Errors, 
 
 
 def _without_sionna(code: Any, frames: int, stages: int, seed: int) -> tuple[Errors, Any]:
-    history = sc.train(sc.load_preset("wd"), ebno_db=_TRAINING_EBNO_DB, code=code, stages=stages, seed=seed)
+    history = sc.train(
+        sc.load_preset("wd"), ebno_db=_TRAINING_EBNO_DB, code=code, stages=stages, seed=seed, **_TRAINING
+    )
     algorithms = {"WD": sc.load_preset("wd"), "NWD": history.algorithm}
     results = sc.simulate(code, algorithms, _EBNO_DB, max_errors=None, max_frames=frames, seed=seed)
     return {label: [point.counts.info_frame_errors for point in results[label]] for label in algorithms}, history

@@ -80,7 +80,7 @@ def _is_json(name: str) -> bool:
 def _plot_other(name: str, output: Path) -> None:
     if file_kind(name) == "checkpoint":
         from sionna_scldpc.plots.history import plot_history
-        from sionna_scldpc.training.history import load_history
+        from sionna_scldpc.training import load_history
 
         plot_history(load_history(name), path=output)
     else:

@@ -76,7 +76,8 @@ def plot_weights(
     tables = {}
     for prefix, window in windows.items():
         active = window.table("active") if code is None else reach(sliding_view(code), window).updates
-        for name in dict.fromkeys(["weights", *(name for name in window.tables.present() if name != "active")]):
+        present = [name for name in window.tables.present() if name != "active"]
+        for name in dict.fromkeys(["weights"] * ("weights" in window.trainable_tables or not present) + present):
             table = window.table(name)
             table = np.where(active, table.mean(axis=tuple(range(2, table.ndim))), np.nan)
             shape = (window.num_iter, max(table.shape[1], window.size))

@@ -112,7 +112,7 @@ def test_plot_tells_algorithms_from_checkpoints(scldpc, tmp_path, monkeypatch):
     for module, name, function in [
         ("plots.weights", "plot_weights", lambda algorithm, path: drawn.append(algorithm)),
         ("plots.history", "plot_history", lambda history, path: drawn.append(history)),
-        ("training.history", "load_history", "history of {}".format),
+        ("training", "load_history", "history of {}".format),
     ]:
         monkeypatch.setitem(sys.modules, f"sionna_scldpc.{module}", SimpleNamespace(**{name: function}))
     sc.Window(size=7).save("a.json")

@@ -6,7 +6,7 @@ import pytest
 
 import sionna_scldpc as sc
 from sionna_scldpc.layers import ActiveCollection, BlockErrorLoss, NormalizedValidation
-from sionna_scldpc.training.loss import block_error_loss
+from sionna_scldpc.training.descent import block_error_loss
 from tests.layers.helpers import array, gradients, tensor, transmit
 
 POOR = sc.Window(size=4, num_iter=3, rule=sc.MinSum(0.3), schedule="flooding", early_stop=False)

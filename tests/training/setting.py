@@ -4,10 +4,12 @@ import sionna_scldpc as sc
 from tests.cases import small_code, window
 
 QUICK = {"stages": 3, "steps": 8, "batch_size": 32, "pool_size": 40, "validation_errors": 100, "learning_rate": 0.05}
-QUICK |= {"max_windows": 20_000, "progress": False}
+QUICK |= {"max_windows": 20_000, "progress": False, "method": "gradient"}
+PAPER = {"windows": "first", "judge": "windows"}
 POOR = window(rule=sc.MinSum(0.4), num_iter=4)
 ARGUMENTS = ["train", "--code", "regular:3,6,z=20,length=9,seed=1", "-a", "wd:size=4,num_iter=4,scale=0.4", "-q"]
 ARGUMENTS += ["--ebno", "2,3", "--steps", "4", "--pool-size", "30", "--batch-size", "16", "--max-windows", "5000"]
+ARGUMENTS += ["--method", "gradient", "--validation-errors", "200"]
 
 
 def train(algorithm=POOR, ebno_db=(2.5, 3.5), code="circulant", **options):

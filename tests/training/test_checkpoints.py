@@ -14,7 +14,7 @@ import sionna_scldpc as sc
 from sionna_scldpc.cli import main
 from sionna_scldpc.training.loop import Run
 from tests.cases import small_code, window
-from tests.training.setting import ARGUMENTS, train
+from tests.training.setting import ARGUMENTS, PAPER, train
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests" / "samples"
@@ -54,21 +54,53 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(tmp_path):
     del short["resume"]["optimizer"]["first"]["weights"][0][0]
     for broken in (text.replace('"stages"', '"gone"'), text.replace('"optimizer"', '"gone"'), json.dumps(short)):
         path.write_text(broken)
-        with pytest.raises(ValueError, match="damaged checkpoint"):
+        with pytest.raises(ValueError, match="is damaged"):
             train(checkpoint=path)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_sample_checkpoint_opens_and_resumes(version, tmp_path):
     path = tmp_path / "run.json"
     path.write_bytes((SAMPLES / f"checkpoint-v{version}.json").read_bytes())
     saved, history = json.loads(path.read_text()), sc.load_history(path)
-    assert history.algorithm.to_dict() == saved["algorithm"] and list(map(vars, history.stages)) == saved["stages"]
-    assert train(checkpoint=path, stages=4).stages[:-1] == history.stages
+    assert history.algorithm.to_dict() == saved["algorithm"]
+    assert all(vars(stage).items() >= each.items() for stage, each in zip(history.stages, saved["stages"], strict=True))
+    assert version == 1 or f"{saved['comparison']['errors'][0]:.2f}" in history.comparison.verdict
+    longer = train(checkpoint=path, stages=4, method=None if version < 3 else "gradient")
+    assert longer.stages[:-1] == history.stages and longer.comparison.ber.high < 1
+    assert train(checkpoint=path, stages=4) == longer
+
+
+def test_a_run_resumes_only_under_its_own_link(tmp_path):
+    code, path = small_code(), tmp_path / "run.json"
+
+    def link_with(gain):
+        def link(batch_size, ebno_db, seed):
+            mean = gain * 4 * code.coderate * 10 ** (ebno_db / 10)
+            shape = batch_size, code.n
+            return np.zeros(shape), np.random.default_rng(seed).normal(-mean, (2 * mean) ** 0.5, shape)
+
+        return link
+
+    history = train(link=link_with(1), checkpoint=path, stages=1)
+    assert train(link=link_with(1), checkpoint=path, stages=1) == history
+    with pytest.raises(ValueError, match="from a run with source="):
+        train(link=link_with(0.9), checkpoint=path)
+
+    def unseeded(batch_size, ebno_db):
+        return link_with(1)(batch_size, ebno_db, None)
+
+    with pytest.raises(ValueError, match=r"cannot be resumed.*link\.fingerprint"):
+        train(link=unseeded, checkpoint=path)
+    assert sc.load_history(path) == history
+    with pytest.warns(UserWarning, match="cannot be resumed"):
+        train(link=unseeded, checkpoint=tmp_path / "unknown.json", stages=1)
+    unseeded.fingerprint = "AWGN"
+    assert len({train(link=unseeded, checkpoint=tmp_path / "named.json", stages=1).algorithm for _ in range(2)}) == 1
 
 
 def test_the_papers_method_still_gives_the_weights_of_version_1():
-    released, history = sc.load_history(SAMPLES / "checkpoint-v1.json"), train()
+    released, history = sc.load_history(SAMPLES / "checkpoint-v1.json"), train(**PAPER)
     assert [stage.errors for stage in history.stages] == [stage.errors for stage in released.stages]
     np.testing.assert_allclose(history.algorithm.tables.weights, released.algorithm.tables.weights, atol=1e-4)
 
@@ -113,6 +145,7 @@ def test_an_interrupted_search_resumes_to_the_same_tables(tmp_path, monkeypatch)
         (["stages", 0, "errors"], [0, 0]),
         (["stages", 1, "errors"], [3]),
         (["stages", 1, "windows"], [1, 1]),
+        (["rolled_back"], [9]),
         (["stages", 1, "score"], "low"),
         (["comparison", "errors"], [1]),
         (["resume", "identity"], 4),
@@ -125,7 +158,7 @@ def test_damage_is_named_and_the_file_is_kept(keys, value, tmp_path):
     data, path = json.loads((SAMPLES / "checkpoint-v2.json").read_text()), tmp_path / "run.json"
     reduce(getitem, keys[:-1], data)[keys[-1]] = value
     path.write_text(text := json.dumps(data))
-    with pytest.raises(ValueError, match="json is a damaged checkpoint"):
+    with pytest.raises(ValueError, match="json is damaged"):
         train(checkpoint=path, stages=4)
     assert path.read_text() == text
 

@@ -5,16 +5,18 @@ from matplotlib.figure import Figure
 import sionna_scldpc as sc
 from sionna_scldpc.cli import main
 from sionna_scldpc.plots.weights import plot_weights
-from sionna_scldpc.training.loss import block_error_loss
+from sionna_scldpc.training.descent import block_error_loss
 from sionna_scldpc.training.schedules import greedy_schedule
 from tests.cases import small_code, window
-from tests.training.setting import ARGUMENTS, POOR, QUICK, frame_errors, train
+from tests.training.setting import ARGUMENTS, PAPER, POOR, QUICK, frame_errors, train
 
 
 @pytest.mark.parametrize(
     ("start", "options"),
     [
         (POOR, {}),
+        (POOR, PAPER),
+        (POOR, {"method": "search", "steps": 4}),
         (POOR, {"active": False, "normalize": False, "target_size": 4}),
         (POOR, {"windows": "chain", "sharing": "protograph_edge", "train_offsets": True, "target_size": 2}),
         (POOR, {"train_offsets": True, "train_damping": True}),
@@ -33,7 +35,8 @@ def test_training_helps_on_fresh_random_codewords(start, options):
 
 def test_decision_weights_are_learnt_within_a_chain_only():
     start = window(num_iter=4).with_tables(decision_weights=[[0.3]])
-    first, chain = (train(start, windows=kind, train_decision_weights=True).algorithm for kind in ("first", "chain"))
+    options = {"judge": "windows", "train_decision_weights": True}
+    first, chain = (train(start, windows=kind, **options).algorithm for kind in ("first", "chain"))
     assert (first.tables.decision_weights == 0.3).all()
     assert chain.tables.decision_weights[:, :2].mean() > 0.6 and (chain.tables.decision_weights[:, 2:] == 0.3).all()
 
@@ -46,7 +49,7 @@ def test_pruned_weights_do_not_move():
 
 def test_the_score_is_the_papers_normalised_loss():
     for normalize in (True, False):
-        first, *_, last = train(normalize=normalize).stages
+        first, *_, last = train(normalize=normalize, **PAPER).stages
         assert last.score == pytest.approx(np.mean(np.divide(last.rates, first.rates if normalize else 1)))
 
 
@@ -68,7 +71,7 @@ def test_the_seed_decides_and_threads_do_not(monkeypatch):
 
 
 def test_an_snr_without_errors():
-    with pytest.raises(ValueError, match=r"ebno_db=15 gave no errors in 20,000 windows.*lower ebno_db"):
+    with pytest.raises(ValueError, match=r"ebno_db=15 gave no errors in 19,998 windows.*lower ebno_db"):
         train(ebno_db=[15])
     with pytest.warns(UserWarning, match="ebno_db=15 gave no errors"):
         assert train(ebno_db=[3, 15]).ebno_db == [3]
@@ -95,7 +98,8 @@ def test_an_snr_without_errors():
         ({"link_batch_size": 8}, "no effect without a link"),
         ({"link": lambda size, ebno_db: (np.zeros((size, 360)), np.full((size, 360), np.nan))}, "NaN"),
         ({"link": lambda size, ebno_db: (np.zeros((size, 7)), np.zeros((size, 360)))}, r"shapes \(64, 7\)"),
-        ({"link": lambda size, ebno_db: (np.zeros((size, 360)), np.ones((size, 360)))}, r"log p\(1\)/p\(0\)"),
+        ({"link": lambda size, ebno_db: (np.zeros((size, 360)), np.eye(size, 360))}, "decided bits"),
+        ({"link": lambda size, ebno_db: (np.zeros((size, 360)), np.full((size, 360), 2.0))}, r"log p\(1\)/p\(0\)"),
     ],
 )
 def test_bad_arguments(options, message):
@@ -171,7 +175,7 @@ def test_a_failing_step_loses_no_earlier_one(tmp_path, capsys):
     assert "budget=99 is out of range: use 1 to 15" in capsys.readouterr().err and not list(tmp_path.iterdir())
     with pytest.raises(SystemExit, match="1"):
         main([*arguments, "--budget", "12", "--breakwater", "15"])
-    assert "ebno_db=15 gave no errors after an error" in capsys.readouterr().err
+    assert "ebno_db=15 gave no errors" in capsys.readouterr().err
     scheduled = sc.load_algorithm(tmp_path / "out.json")
     with pytest.raises(SystemExit, match="0"):
         main([*arguments, "--budget", "12", "--breakwater", "3"])
