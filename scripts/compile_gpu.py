@@ -56,6 +56,7 @@ def main() -> None:
     report("sum-product", thin, whole)
     report("double, with state", thin, whole.replace(rule=sc.SelfCorrectedMinSum()), torch.float64, stateful=True)
     report("traced", thin, sc.Window(rule=sc.MinStar(), warm_up=2, decided="active"), torch.float64)
+    report("lookup", thin, whole.replace(rule=sc.LookupMinSum()))
     report("integers", parallel, sc.Window(rule=sc.FixedPointMinSum(total_bits=7), tables=by_edge))
 
 

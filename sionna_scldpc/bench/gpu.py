@@ -50,7 +50,7 @@ class GpuBench:
         for name, (code, mean) in list(self.codes.items())[:2]:
             self.against_sionna(name, code, mean)
         rows = [row for name, case in self.codes.items() for row in self.throughputs(name, *case)]
-        self.say(text_table(rows, "Decoders at work, in information Gbit/s", left=2))
+        self.say(text_table(rows, title="Decoders at work, in information Gbit/s", left=2))
 
     def _fixed_work(self, rule: sc.Rule, schedule: str = "layered") -> sc.Algorithm:
         return sc.BeliefPropagation(num_iter=self.iterations, rule=rule, schedule=schedule, early_stop=False)
@@ -115,7 +115,7 @@ class GpuBench:
                 }
                 for label, value in speeds.items()
             ]
-        self.say(text_table(rows, f"{name}: {self.iterations} iterations on {len(llr)} frames", left=2))
+        self.say(text_table(rows, title=f"{name}: {self.iterations} iterations on {len(llr)} frames", left=2))
 
     def throughputs(self, name: str, code: sc.Code, mean: float) -> list[dict[str, str]]:
         """A row for each decoder. The SNR is Eb/N0."""

@@ -99,7 +99,7 @@ class Rule(Record):
         own = [each.name for each in fields(self) if each.name not in ("scale", "offset")]
         if isinstance(self.trainable, str):
             raise TypeError(f"trainable={self.trainable!r} is not a tuple of names: write ({self.trainable!r},)")
-        parameters = {}
+        parameters: dict[str, Parameter] = {}
         for name in self.trainable:
             if name not in own:
                 raise ValueError(

@@ -96,6 +96,10 @@ class Integers:
         """Turn an `[entry, edge, field, copy]` array or tensor of floats into the kernels' integers."""
         raise NotImplementedError
 
+    def integer_product(self, math: TensorMath, least: Tensor, weights: Tensor, offsets: Tensor) -> Tensor:
+        """The weighted magnitude, for tensors of floats that hold integers. `offsets` are in steps."""
+        return least
+
 
 @dataclass(frozen=True, eq=False)
 class FixedPointMinSum(Integers, MinSum):
@@ -149,7 +153,6 @@ class FixedPointMinSum(Integers, MinSum):
         return (scaled.astype(np.int64) >> WEIGHT_FRACTION_BITS).clip(0, self.message_limit)
 
     def integer_product(self, math: TensorMath, least: Tensor, weights: Tensor, offsets: Tensor) -> Tensor:
-        """The weighted magnitude, for tensors of floats that hold integers. `offsets` are in steps."""
         ops, unit = math.ops, 2**WEIGHT_FRACTION_BITS
         weights = ops.round(ops.clip(weights, 0.0, MAX_WEIGHT) * unit)
         biases = unit // 2 - ops.round(weights * ops.clip(offsets, 0.0, float(self.message_limit)))

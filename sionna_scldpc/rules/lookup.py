@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 
 # Thresholds and levels by `message_bits`, from scripts/design_lookup.py.
 _DESIGNS = {
-    2: ((1.75,), (0.5, 2.75)),
-    3: ((0.75, 1.75, 3.5), (0.25, 0.75, 2.0, 4.0)),
-    4: ((0.5, 1.0, 1.5, 2.25, 3.0, 4.0, 5.5), (0.0, 0.25, 0.75, 1.25, 2.0, 2.75, 4.0, 6.0)),
+    2: ((2.75,), (0.75, 3.5)),
+    3: ((1.25, 2.5, 4.25), (0.25, 1.25, 2.5, 5.0)),
+    4: ((0.5, 1.0, 1.5, 2.25, 3.0, 4.0, 5.5), (0.0, 0.25, 0.75, 1.25, 2.0, 2.75, 4.0, 5.75)),
 }
 _RAMPS = {2: 3.0, 3: 1.5, 4: 1.0}  # The LLRs over which a gradient sees a step rise.
 
@@ -60,8 +60,8 @@ class LookupMinSum(Integers, Rule):
     channel_bits: int = field(default=6, kw_only=True)
     total_bits: int = field(default=None, kw_only=True)  # type: ignore[assignment]
     step: float = field(default=None, kw_only=True)  # type: ignore[assignment]
-    thresholds: tuple[float, ...] = field(default=None, kw_only=True)  # type: ignore[assignment]
-    levels: tuple[float, ...] = field(default=None, kw_only=True)  # type: ignore[assignment]
+    thresholds: tuple[float, ...] = field(default=None, kw_only=True)  # type: ignore[arg-type]
+    levels: tuple[float, ...] = field(default=None, kw_only=True)  # type: ignore[arg-type]
 
     def __post_init__(self) -> None:
         bits = integer("message_bits", self.message_bits, min(_DESIGNS), max(_DESIGNS))
@@ -117,10 +117,6 @@ class LookupMinSum(Integers, Rule):
     def outputs(self) -> NDArray[np.int64]:
         """The magnitude that a check sends for each least magnitude up to the limit."""
         return self._lookup(np.arange(self.message_limit + 1), *self.thresholds, *self.levels).astype(np.int64)
-
-    def integer_product(self, math: TensorMath, least: Tensor, weights: Tensor, offsets: Tensor) -> Tensor:
-        """The levels are final."""
-        return least
 
 
 def _gradient(

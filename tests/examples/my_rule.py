@@ -9,6 +9,7 @@ import sionna_scldpc as sc
 class TwoLeast(sc.Rule):
     """Min-sum, less a correction that is largest where the two least magnitudes are close."""
 
+    trainable = ("correction",)
     correction: float = 0.7
 
     def summarize(self, magnitude):

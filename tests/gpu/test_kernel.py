@@ -8,6 +8,7 @@ import pytest
 import sionna_scldpc as sc
 from tests.cases import noisy_frames, window
 from tests.gpu.cases import INTERPRETED, plan_and_input, random_case
+from tests.rules.test_parameters import Bent
 
 FRAMES = 1 if INTERPRETED else 3000
 
@@ -18,7 +19,7 @@ def compare(code, algorithm, precision="single", sigma=0.8, frames=FRAMES):
     values, iterations, converged = (each.cpu().numpy() for each in plan.run(x)[:3])
     expected = sc.decode(code, algorithm, llr[:, code.sent_positions], precision=precision)
     agree = (iterations == expected.iterations) & (converged == expected.converged)
-    if isinstance(algorithm.outline(code).window.rule, sc.MinSum):
+    if isinstance(algorithm.outline(code).window.rule, sc.MinSum | sc.LookupMinSum):
         np.testing.assert_array_equal(values, expected.llr, err_msg=f"{code!r}, {algorithm!r}")
         assert agree.all()
     else:  # In a rare frame the rounding decides a sign, and with it when the frame stops.
@@ -35,6 +36,13 @@ def test_random_codes_and_algorithms(number):
 @pytest.mark.parametrize("rule", [sc.MinSum(0.8, 0.1), sc.SumProduct()], ids=["min-sum", "sum-product"])
 def test_5g_with_its_punctured_and_known_bits(rule):
     compare(sc.nr_code(100, 150), sc.BeliefPropagation(num_iter=4, rule=rule), sigma=0.55, frames=FRAMES + 1)
+
+
+@pytest.mark.parametrize("rule", [sc.LookupMinSum(3), Bent()], ids=["lookup", "traced"])
+def test_a_rules_own_tables_and_the_channels_weight(rule):
+    code, rng = sc.Ensemble.regular(3, 6).lift(z=20, length=3, girth=4), np.random.default_rng(0)
+    tables = {name: each.value * rng.uniform(0.7, 1.3, (2, 3)) for name, each in rule.parameters.items()}
+    compare(code, window(size=3, num_iter=2, rule=rule).with_tables(**tables, channel_weight=1.3))
 
 
 def test_a_circulant_wider_than_the_lanes():

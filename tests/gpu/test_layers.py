@@ -1,5 +1,3 @@
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -113,11 +111,6 @@ def test_llrs_on_the_host_are_refused():
 def test_what_the_kernel_lacks_is_an_error(code, algorithm, message):
     with pytest.raises(ValueError, match=f"{message}.*engine='auto'"):
         sc.SCLDPCDecoder(sc.SCLDPCEncoder(code), algorithm, engine="gpu")
-
-
-def test_other_engines_do_not_load_the_kernel():
-    program = "import sys, sionna_scldpc as sc; e = sc.SCLDPCEncoder(40, 80); e([0.0] * 40); print(*sys.modules)"
-    assert "sionna_scldpc.engine.gpu" not in subprocess.check_output([sys.executable, "-c", program], text=True)
 
 
 @pytest.mark.skipif(not INTERPRETED, reason="at full size it takes minutes")

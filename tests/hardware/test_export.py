@@ -6,11 +6,28 @@ from sionna_scldpc.cli import main
 from tests.cases import random_tables, small_code, window
 
 
-def test_the_files_alone_reproduce_the_test_vectors(tmp_path):
+def scaled(table, update, others):
+    return min(max(min(others.min(), 63) * table["weights"][update] + table["biases"][update], 0) >> 5, 63)
+
+
+def looked_up(table, update, others):
+    line = 4 * update[0] + update[1]
+    return table["levels"][line, (others[:, None] >= table["thresholds"][line]).sum(axis=1).min()]
+
+
+SCALED = window(
+    rule=sc.FixedPointMinSum(message_bits=7, total_bits=8, step=0.3),
+    tables=random_tables(small_code(), 2, "offsets", "active"),
+)
+LOOKUP = window(rule=sc.LookupMinSum(3)).with_tables(
+    levels_2=np.linspace(1, 3, 12).reshape(3, 4), thresholds_1=[[0.2, 1.5, 2, 2.5]], channel_weight=1.2
+)
+
+
+@pytest.mark.parametrize(("algorithm", "rule"), [(SCALED, scaled), (LOOKUP, looked_up)], ids=["scaled", "lookup"])
+def test_the_files_alone_reproduce_the_test_vectors(algorithm, rule, tmp_path):
     """A decoder written from docs/fixed-point.md, which reads only the exported text."""
-    rule = sc.FixedPointMinSum(message_bits=7, total_bits=8, step=0.3)
-    algorithm = window(rule=rule, schedule="layered", tables=random_tables(small_code(), 2, "offsets", "active"))
-    sc.export_fixed_point(small_code(), algorithm, tmp_path, frames=2, ebno_db=3)
+    sc.export_fixed_point(small_code(), algorithm.replace(schedule="layered"), tmp_path, frames=2, ebno_db=3)
     table = {path.stem: np.loadtxt(path, int) for path in tmp_path.glob("*.txt")}
     pcm = sc.load_code(tmp_path / "code.alist").pcm.toarray()
     assert not (pcm.astype(int) @ table["codewords"].T % 2).any() and table["codewords"].any()
@@ -25,8 +42,7 @@ def test_the_files_alone_reproduce_the_test_vectors(tmp_path):
                     incoming = np.clip(total[columns] - messages[row, columns], -127, 127)
                     for edge in np.flatnonzero(columns >= 40 * front):
                         others = np.delete(incoming, edge)
-                        scaled = min(np.abs(others).min(), 63) * table["weights"][iteration, check]
-                        magnitude = min(max(scaled + table["biases"][iteration, check], 0) >> 5, 63)
+                        magnitude = rule(table, (iteration, check), np.abs(others))
                         messages[row, columns[edge]] = magnitude * (-1) ** (others < 0).sum()
                         total[columns[edge]] = np.clip(incoming[edge] + messages[row, columns[edge]], -127, 127)
         np.testing.assert_array_equal(total, expected)

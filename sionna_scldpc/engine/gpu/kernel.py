@@ -4,6 +4,9 @@ The steps are those of `sweeps.py` and `window_step.py`, with the same roundings
 memory, so each step that touches it ends with a barrier. Inside, an LLR is log p(0)/p(1).
 """
 
+# Triton unrolls loops over tuples that grow, and cannot read an annotation of one.
+# mypy: disable-error-code="assignment, var-annotated"
+
 from __future__ import annotations
 
 from dataclasses import dataclass

@@ -172,7 +172,7 @@ class GpuPlan:
         rows, edges, columns, links = graph.rows.T, graph.edges.T, graph.columns.T, graph.links.T
         places = np.full(code.n, -1)
         places[ends.outputs] = np.arange(len(ends.outputs))
-        tables = {
+        tables: dict[str, Any] = {
             "sources": [ends.sources],
             "targets": [places],
             "rows": [rows[m.ROW_EDGE], rows[m.ROW_MESSAGE] * width, rows[m.ROW_DEGREE]],
@@ -268,7 +268,7 @@ class GpuPlan:
                 kernel.decode[(programs,)](**arguments, **self.options)
         if state is not None:
             state = messages[:, self._cells.view(-1)].to(self._real) * -self.tables["limits"][3]
-        return GpuOutput(arguments["output"], *counts.T, state)
+        return GpuOutput(arguments["output"], counts[:, 0], counts[:, 1], state)
 
     def _as_messages(self, state: torch.Tensor) -> torch.Tensor:
         limit, unit = self.tables["limits"][0], self.tables["limits"][3]
