@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -135,5 +136,6 @@ def _gradient(
 def _tensors(
     lookup: Expression, math: TensorMath, values: Tensor, present: Tensor, limit: Tensor, parameters: Sequence[Tensor]
 ) -> tuple[Tensor, Tensor]:
-    signs, least = MIN_SUM.tensors(math, values, present, limit)
-    return signs, lookup(on_tensors(math), least, *parameters)[0]
+    signs, magnitudes = math.split(values)  # Apart, since a least magnitude of 0 has a level, and so needs its sign.
+    _, least = MIN_SUM.tensors(math, magnitudes, present, limit)
+    return math.of_others(signs, operator.mul, math.number(1.0)), lookup(on_tensors(math), least, *parameters)[0]
