@@ -10,13 +10,13 @@ from keras import ops
 from sionna_scldpc._arguments import integer
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.stopping import MOST_ITERATIONS, ParityStop
-from sionna_scldpc.algorithms.tables import TABLES, Tables, spread
+from sionna_scldpc.algorithms.tables import Tables, spread
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.ops.check_update import CheckUpdate
 from sionna_scldpc.layers.ops.graph import WindowPair
-from sionna_scldpc.layers.ops.program import DecodingProgram
+from sionna_scldpc.layers.ops.program import DecodingProgram, table_keys
 from sionna_scldpc.layers.parameters import TableVariables
 from sionna_scldpc.layers.ports import Ports
 from sionna_scldpc.layers.settings import DTYPES, most_iterations, with_iterations
@@ -154,12 +154,12 @@ class DecoderCore:
     def _tables(self, algorithm: Algorithm) -> dict[str, Array]:
         """The tables as the ops engine reads them, with 0 where a variable is to be added.
 
-        "<name>_source" gives each entry's place among all variables, counted from 1. A trainable decoder gets every
+        "<key>_source" gives each entry's place among all variables, counted from 1. A trainable decoder gets every
         table that it could use, so that functions traced now still fit once it has a schedule or damping.
         """
         code, variables, dtype = self.ports.code, self.variables, DTYPES[self.precision]
         windows, pair = self._windows(algorithm)
-        names = {"weights"}.union(*(window.tables.present() for window in windows))
+        names = {"weights", *pair.plain.rule.parameters}.union(*(window.tables.present() for window in windows))
         if any(window.rule.offset for window in windows):
             names.add("offsets")
         if variables.sizes or len(set(pair.sizes)) > 1:
@@ -169,19 +169,22 @@ class DecoderCore:
 
         is_adaptive = len(algorithm.outline(code).windows) > 1
         constants = {"adaptive": np.array(is_adaptive, dtype)} if len(windows) > 1 else {}
-        for name in (name for name in TABLES if name in names):
+        for name, key in table_keys(pair.plain).items():
+            if name not in names:
+                continue
             tables = [window.table(name) for window in windows]
             rows = max(pair.num_iter if variables.sizes else 1, *(len(table) for table in tables))
             slots, copies = np.max([(*table.shape, 1, 1)[2:4] for table in tables], axis=0).tolist()
             shape = (rows, pair.size * code.chain.checks, len(windows), slots, copies)
-            constants[name] = np.zeros(shape, dtype)  # No update is active beyond the smaller window.
+            beyond = 0 if name == "active" else pair.plain.table(name).item()  # The smaller window ends first.
+            constants[key] = np.full(shape, beyond, dtype)
             for number, (table, size) in enumerate(zip(tables, pair.sizes, strict=True)):
-                part = constants[name][:, : size * code.chain.checks, number]
+                part = constants[key][:, : size * code.chain.checks, number]
                 part[:] = _stretched(table, part.shape)
             for number, source in variables.sources(name).items():
-                sources = constants.setdefault(f"{name}_source", np.zeros(shape, np.int64))
+                sources = constants.setdefault(f"{key}_source", np.zeros(shape, np.int64))
                 sources[:, :, number] = _stretched(source, sources[:, :, number].shape)
-                constants[name][sources > 0] = 0
+                constants[key][sources > 0] = 0
         return constants
 
 

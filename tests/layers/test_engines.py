@@ -92,7 +92,7 @@ UNEVEN = {
     "layered": window({"weights": weights(3, 12, 9), "damping": weights(1, 12) / 2}, schedule="layered", warm_up=1),
     "flooding": window({"weights": weights(3, 12)}, decided="extrinsic", early_stop=True),
     "saturating": window(rule=NARROW, schedule="layered", decided="active", messages="reset"),
-    "whole": sc.BeliefPropagation(num_iter=3, rule=sc.MinSum(0.8), early_stop=False),
+    "whole": sc.BeliefPropagation(num_iter=3, early_stop=False),
 }
 
 

@@ -10,6 +10,7 @@ from tests.examples.my_rule import TwoLeast
 from tests.examples.my_window import SecondWind
 from tests.layers.helpers import array, gradients, slow_under_xla, transmit, whole
 from tests.layers.test_engines import CODES, window
+from tests.rules.test_parameters import Bent
 
 SOFT = {"hard_out": False, "return_infobits": False}
 
@@ -70,6 +71,33 @@ def test_all_tables_have_the_same_gradients_on_both_engines(case):
     assert len(found) >= 4 and all(gradient.any() for gradient in found)
     llr = whole(encoder, transmit(encoder, 5, sigma=0.9)[1])
     np.testing.assert_allclose(soft, sc.decode(encoder.code, algorithm, llr).llr[:, encoder.columns], atol=1e-3)
+
+
+OPEN_TABLES = {
+    "a rule's fields": window({"power": 1 + uniform(3, 4) / 4, "channel_weight": 0.9}, rule=Bent(), warm_up=1),
+    "lookup": window(
+        {"levels_1": uniform(3, 4) + 0.5, "channel_weight": 1.3}, rule=sc.LookupMinSum(3), schedule="layered"
+    ),
+    "clipped": window({"channel_weight": 4}, rule=sc.MinSum(), llr_max=6.0),
+}
+
+
+@pytest.mark.parametrize(
+    "case", [case if case == "lookup" else pytest.param(case, marks=slow_under_xla) for case in OPEN_TABLES]
+)
+def test_a_rules_own_tables_and_the_channels_weight_act_and_train_alike_on_both_engines(case):
+    encoder, algorithm = sc.SCLDPCEncoder(CODES["varying"]()), OPEN_TABLES[case]
+    llr = transmit(encoder, 5, sigma=0.9)[1]
+    llr[0, 0] = np.inf
+    fixed = [sc.SCLDPCDecoder(encoder, algorithm, extrinsic=True, engine=each, **SOFT) for each in ("ops", "kernel")]
+    np.testing.assert_allclose(*(array(layer(llr)) for layer in fixed), atol=0 if case == "lookup" else 1e-3)
+    names = ["channel_weight", *(algorithm.rule.parameters or ["weights"])]
+    layers = [
+        sc.NeuralWindowDecoder.from_algorithm(encoder, algorithm, tables=names, engine=engine, **SOFT)
+        for engine in ("ops", "kernel")
+    ]
+    _, *found = assert_same(encoder, layers)
+    assert len(found) == 1 + len(names) and all(gradient.any() for gradient in found)
 
 
 @pytest.mark.parametrize("swapped", [False, pytest.param(True, marks=slow_under_xla)])

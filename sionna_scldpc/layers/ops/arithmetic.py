@@ -1,5 +1,7 @@
 """A check rule on tensors, and the way in and out of its number format. Inside, LLRs are log p(0)/p(1)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from keras import ops
 
@@ -14,6 +16,11 @@ from sionna_scldpc.rules.tensors import TensorMath
 def straight_through(exact: Tensor, smooth: Tensor) -> Tensor:
     """The value of `exact` with the gradient of `smooth`."""
     return ops.stop_gradient(exact) + (smooth - ops.stop_gradient(smooth))
+
+
+def parameter_keys(rule: Rule) -> dict[str, str]:
+    """The key of each of the rule's own tables among the engine's tensors. A field may have any name."""
+    return {name: f"parameter_{place}" for place, name in enumerate(rule.parameters)}
 
 
 class Arithmetic:
@@ -38,6 +45,7 @@ class Arithmetic:
         self.gradient_limits = None if gradient_limits is None else gradient_limits * self.step
         self.math = TensorMath(ops, loops.barrier, dtype, self.limit)
         self.number = self.math.number
+        self.parameters = parameter_keys(rule)
         self.amends = rule.form.amend is not None
         self.planes = ("messages", "heard") if self.amends else ("messages",)
 
@@ -77,29 +85,34 @@ class Arithmetic:
 
         return loops.with_gradient(values, values, clipped)
 
-    def check_messages(
-        self, incoming: Tensor, present: Tensor, weights: Tensor, offsets: Tensor, network: Tensor | None
-    ) -> Tensor:
-        """What each check sends on each edge. Slots that are not `present` take no part."""
-        incoming, present, weights, offsets = loops.barrier(incoming, present, weights, offsets)
+    def check_rule(
+        self, incoming: Tensor, present: Tensor, parameters: Sequence[Tensor], network: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
+        """The signs and magnitudes that the checks send. Slots that are not `present` take no part."""
+        incoming, present = loops.barrier(incoming, present)
         limit = self.number(self.limit)
         values = ops.where(present, self.clip(incoming, self.limit), limit)
-        if self.check_update is None:
-            signs, magnitudes = self.rule.form.tensors(self.math, values, present, limit)
-        else:
-            signs, magnitudes = self.math.split(self.check_update(values, present, network))
-        offsets = offsets / self.step
+        if self.check_update is not None:
+            return self.math.split(self.check_update(values, present, network))
+        return self.rule.form.tensors(self.math, values, present, limit, loops.barrier(*parameters))
+
+    def weighted(self, signs: Tensor, magnitudes: Tensor, weights: Tensor, offsets: Tensor) -> Tensor:
+        """The messages. As in the kernels, one that reaches the limit passes no gradient."""
+        weights, offsets = loops.barrier(weights, offsets / self.step)
+        limit = self.number(self.limit)
         result = weights * (self._reduced(magnitudes, offsets) if "offsets" in self.rule.tables else magnitudes)
+        result = ops.where(result >= limit, limit, result)
         if self.fixed:
-            result = straight_through(self.fixed.integer_product(self.math, magnitudes, weights, offsets), result)
-        return loops.barrier(ops.where(result > limit, limit, result) * signs)[0]
+            exact = self.fixed.integer_product(self.math, magnitudes, weights, offsets)
+            result = straight_through(ops.minimum(exact, limit), result)
+        return loops.barrier(result * signs)[0]
 
     def _reduced(self, magnitudes: Tensor, offsets: Tensor) -> Tensor:
         """max(magnitude − offset, 0). No offset changes a message of 0, such as a punctured bit causes."""
         taken = ops.where(magnitudes > 0, offsets, ops.stop_gradient(offsets))
         return ops.where(magnitudes < offsets, 0.0, magnitudes - taken)
 
-    def amend(self, incoming: Tensor, previous: Tensor) -> Tensor:
+    def amend(self, incoming: Tensor, previous: Tensor, parameters: Sequence[Tensor]) -> Tensor:
         """What the checks hear, for a rule that `amends`."""
         assert self.rule.form.amend is not None
-        return self.rule.form.amend(on_tensors(self.math), incoming, previous)[0]
+        return self.rule.form.amend(on_tensors(self.math), incoming, previous, *parameters)[0]

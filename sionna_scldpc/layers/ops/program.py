@@ -10,12 +10,17 @@ from sionna_scldpc.algorithms.tables import TABLES
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.layers.bridges import loops
-from sionna_scldpc.layers.ops.arithmetic import Arithmetic, straight_through
+from sionna_scldpc.layers.ops.arithmetic import Arithmetic, parameter_keys, straight_through
 from sionna_scldpc.layers.ops.check_update import CheckUpdate
 from sionna_scldpc.layers.ops.graph import WindowPair, edges
 from sionna_scldpc.layers.ops.stage import State, WindowStage
 from sionna_scldpc.layers.ports import Ports
 from sionna_scldpc.layers.task import Tensor, Tensors
+
+
+def table_keys(window: Window) -> dict[str, str]:
+    """The key of each table among the engine's tensors."""
+    return {name: name for name in TABLES} | parameter_keys(window.rule)
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,16 @@ class DecodingProgram:
     def __call__(self, x: Tensor, weights: Sequence[Tensor], constants: Tensors) -> Tensor:
         ports, window, length = self.ports, self.windows.plain, len(self.ports.inputs)
         arithmetic = Arithmetic(window.rule, window.llr_limit, self.dtype, self._limits(constants), self.check_update)
-        decoder = _ChainDecoder(ports.code, self.windows, arithmetic, self._tables(weights, constants, arithmetic))
+        tables = self._tables(weights, constants, arithmetic)
+        channel_weight = tables.pop("channel_weight", None)
+        decoder = _ChainDecoder(ports.code, self.windows, arithmetic, tables)
 
         given = ops.transpose(x)
-        erased = ops.zeros_like(given[:1])
-        rows = ops.concatenate([given[:length], erased, erased - window.llr_limit])
+        llr, erased = given[:length], ops.zeros_like(given[:1])
+        if channel_weight is not None:  # An infinite LLR would spoil the weight's gradient.
+            largest = 2 * window.llr_limit / TABLES["channel_weight"].bounds[0]
+            llr = arithmetic.clip(llr, largest) * channel_weight[0, 0, 0, 0]
+        rows = ops.concatenate([llr, erased, erased - window.llr_limit])
         channel = arithmetic.from_llr(ops.take(rows, ports.sources.astype(np.int32), axis=0))
         if self.windows.whole_chain:
             totals, planes = decoder.whole(channel, arithmetic.from_state(given[length:]) if self.stateful else None)
@@ -68,17 +78,18 @@ class DecodingProgram:
         return ops.max(ops.abs(constants["upstream"]), axis=1) * self.gradient_limit
 
     def _tables(self, weights: Sequence[Tensor], constants: Tensors, arithmetic: Arithmetic) -> Tensors:
-        tables = {name: constants[name] for name in (*TABLES, "adaptive") if name in constants}
+        keys = table_keys(self.windows.plain)
+        tables = {key: constants[key] for key in (*keys.values(), "adaptive") if key in constants}
         count = len(weights) - (len(self.check_update.variables) if self.check_update else 0)
         if network := [ops.cast(ops.reshape(weight, (-1,)), self.dtype) for weight in weights[count:]]:
             tables["network"] = ops.concatenate(network)
         flat = ops.pad(ops.concatenate(weights[:count]), [(1, 0)]) if count else None
-        for name, kind in TABLES.items():
-            if f"{name}_source" in constants:
-                table = tables[name] + ops.take(flat, constants[f"{name}_source"], axis=0)
+        for name, kind in self.windows.plain.table_kinds.items():
+            if (sources := constants.get(f"{keys[name]}_source")) is not None:
+                table = tables[keys[name]] + ops.take(flat, sources, axis=0)
                 if kind.bounded:  # A PyTorch optimiser applies no constraint.
                     table = straight_through(ops.clip(table, *map(arithmetic.number, kind.bounds)), table)
-                tables[name] = table
+                tables[keys[name]] = table
         return tables
 
 
@@ -97,7 +108,7 @@ class _ChainDecoder:
         self.windows, self.arithmetic, self.chain = windows, arithmetic, code.chain
         self.adaptive = tables.get("adaptive")
         self.network = {"network": tables["network"]} if "network" in tables else {}
-        tables = {name: table for name, table in tables.items() if name in TABLES}
+        tables = {name: table for name, table in tables.items() if name not in ("adaptive", "network")}
         iterations = ops.arange(max(windows.num_iter, 1), dtype="int32")
         self.tables = {name: ops.take(t, ops.minimum(iterations, t.shape[0] - 1), axis=0) for name, t in tables.items()}
         is_users = arithmetic.check_update is not None
@@ -200,6 +211,7 @@ class _ChainDecoder:
         shape = (window.num_iter, carried * checks, 1, 1, 1)
         active = np.arange(carried * checks).reshape(-1, 1, 1, 1) < window.size * checks
         values = {"weights": window.rule.scale, "offsets": window.rule.offset, "active": active}
+        values |= {key: window.table(name).item() for name, key in self.arithmetic.parameters.items()}
         tables = {name: ops.convert_to_tensor(np.full(shape, v, self.arithmetic.dtype)) for name, v in values.items()}
         windows = WindowPair(self.chain, (window.replace(size=carried),))
         stage = WindowStage(windows, self.arithmetic, self.edges, 0, calm)

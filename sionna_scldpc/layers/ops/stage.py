@@ -7,7 +7,6 @@ import numpy as np
 from keras import ops
 
 from sionna_scldpc.algorithms.stopping import ParityStop
-from sionna_scldpc.algorithms.tables import TABLES
 from sionna_scldpc.layers.bridges import loops
 from sionna_scldpc.layers.ops.arithmetic import Arithmetic
 from sionna_scldpc.layers.ops.graph import Edges, Group, WindowPair
@@ -127,12 +126,12 @@ class WindowStage:
             return (new, running * self._pick(going_on)), None
 
         rows = [self._tables_of(group, tables) for group in self.edges.groups]
-        shared = {name: table for name, table in tables.items() if name not in TABLES} | {"base": base}
+        shared = {name: table for name, table in tables.items() if name == "network"} | {"base": base}
         start = state, ops.ones_like(base[0])
         return loops.scan(step, start, rows, shared, lambda carry: ops.all(carry[1] == 0))[0][0]  # type: ignore[no-any-return]
 
     def _tables_of(self, group: Group, tables: Tensors) -> Tensors:
-        own = {name: table[:, :, :, : group.slots] for name, table in tables.items() if name in TABLES}
+        own = {name: table[:, :, :, : group.slots] for name, table in tables.items() if name != "network"}
         if len(self.edges.groups) == 1:
             return own
         layers = np.arange(self.windows.size)[:, None] * self.chain.checks + group.checks
@@ -197,11 +196,13 @@ class WindowStage:
 
         if "decision_weights" in row:
             incoming = ops.where(writable, incoming, entry("decision_weights") * incoming)
-        heard = arithmetic.guarded(incoming)
+        heard, parameters = arithmetic.guarded(incoming), [entry(key) for key in arithmetic.parameters.values()]
         if arithmetic.amends:
-            heard = new["heard"] = ops.where(writable, arithmetic.amend(heard, arithmetic.guarded(row["heard"])), heard)
+            amended = arithmetic.amend(heard, arithmetic.guarded(row["heard"]), parameters)
+            heard = new["heard"] = ops.where(writable, amended, heard)
+        signs, magnitudes = arithmetic.check_rule(heard, present, parameters, row.get("network"))
         offsets = entry("offsets") if "offsets" in row else arithmetic.number(0.0)
-        new["messages"] = arithmetic.check_messages(heard, present, entry("weights"), offsets, row.get("network"))
+        new["messages"] = arithmetic.weighted(signs, magnitudes, entry("weights"), offsets)
         if "damping" in row:
             new["messages"] = entry("damping") * row["messages"] + (1 - entry("damping")) * new["messages"]
         updated = writable & (entry("active") > 0) if "active" in row else writable
