@@ -34,7 +34,7 @@ class Overhead(NamedTuple):
 
 def sionna_ns_per_edge_update(code: Code, *, frames: int = 32, repeats: int = 2) -> float:
     """Sionna's `LDPCBPDecoder` under XLA: 20 iterations of flooding min-sum on the whole chain."""
-    tf = tensorflow()
+    tf = _tensorflow()
     from sionna.phy.fec.ldpc import LDPCBPDecoder
 
     decoder = LDPCBPDecoder(code.pcm, cn_update="minsum", num_iter=WHOLE_CHAIN.num_iter)
@@ -46,14 +46,14 @@ def ops_ns_per_edge_update(code: Code, *, windowed: bool = False, frames: int = 
 
     A window is credited only with the updates that can reach its target, though this engine computes all of them.
     """
-    tf, encoder = tensorflow(), SCLDPCEncoder(code)
+    tf, encoder = _tensorflow(), SCLDPCEncoder(code)
     decoder = NeuralWindowDecoder(encoder, messages="reset") if windowed else SCLDPCDecoder(encoder, WHOLE_CHAIN)
     return _ns_per_edge_update(tf.function(decoder, jit_compile=True), code, decoder.algorithm, frames, repeats)
 
 
 def ops_compile_seconds(code: Code, lengths: tuple[int, ...] = (100, 1000), *, frames: int = 4) -> dict[int, float]:
     """By chain length: the first call of a `NeuralWindowDecoder` under XLA, less a later call."""
-    tf, seconds = tensorflow(), {}
+    tf, seconds = _tensorflow(), {}
     for length in lengths:
         longer = code.with_length(length)
         function = tf.function(NeuralWindowDecoder(SCLDPCEncoder(longer)), jit_compile=True)
@@ -64,19 +64,18 @@ def ops_compile_seconds(code: Code, lengths: tuple[int, ...] = (100, 1000), *, f
 
 def graph_overhead(code: Code, *, frames: int = 64, repeats: int = 15) -> Overhead:
     """Preset `wd` as a layer in graph mode, from LLRs to information bits, and as a NumPy call; the medians."""
-    tf, algorithm, llr = tensorflow(), load_preset("wd"), noisy_llr(code, frames)
+    tf, algorithm, llr = _tensorflow(), load_preset("wd"), noisy_llr(code, frames)
     function, tensor = tf.function(SCLDPCDecoder(SCLDPCEncoder(code), algorithm)), tf.constant(llr)
     times = [(_seconds(function, tensor), _seconds(decode, code, algorithm, llr)) for _ in range(repeats + 2)]
     return Overhead(*map(float, np.median(times[2:], axis=0) / frames))
 
 
-def tensorflow() -> Any:
-    """The module, or an `ImportError` that says what to install."""
+def _tensorflow() -> Any:
     if BACKEND != "tensorflow":
         raise ImportError("these benchmarks measure XLA, and need Sionna 1: pip install 'sionna-scldpc[tensorflow]'")
-    import tensorflow as tf
+    import tensorflow
 
-    return tf
+    return tensorflow
 
 
 def _seconds(function: Callable[..., Any], *arguments: Any) -> float:
@@ -86,6 +85,6 @@ def _seconds(function: Callable[..., Any], *arguments: Any) -> float:
 
 
 def _ns_per_edge_update(function: Callable[..., Any], code: Code, algorithm: Any, frames: int, repeats: int) -> float:
-    llr = tensorflow().constant(noisy_llr(code, frames))
+    llr = _tensorflow().constant(noisy_llr(code, frames))
     function(llr)
     return min(_seconds(function, llr) for _ in range(repeats)) * 1e9 / (frames * edge_updates(code, algorithm))

@@ -4,20 +4,19 @@ Each pair runs in a process of its own, so that the peak memory and the compilin
 Sionna gets the frame as equal segments, without the checksums of a transport block.
 """
 
-import json
 import math
-import subprocess
-import sys
+import multiprocessing
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sionna_scldpc.bench.layers import tensorflow
-
-SIZES = (8448, 20_000, 100_000)
-BATCHES = (4, 32)
+_SIZES = (8448, 20_000, 100_000)
+_BATCHES = (4, 32)
 _EBNO_DB = 1.2
 _LARGEST_BLOCK = 8448
 _FRAMES = 32  # At least so many are timed, in at least two calls.
@@ -39,9 +38,21 @@ class PairCost(NamedTuple):
     frames: int
 
 
-def compare(k: int, batch: int) -> str:
-    """A line with the default pair's costs over Sionna's, at rate 1/2."""
-    ours, theirs = (_in_new_process(side, k, batch) for side in ("own", "sionna"))
+def report(
+    say: Callable[[str], object], sizes: Sequence[int] | None, batches: Sequence[int] | None, *, quick: bool
+) -> None:
+    """Say a line for each case as it is measured. Without a choice, `quick` takes only the smallest."""
+    say(f"The default pair over Sionna's under XLA, at rate 1/2 and {_EBNO_DB} dB, in CPU time")
+    if not find_spec("tensorflow") or not find_spec("resource"):
+        say("  not measured, since it needs Sionna 1 on Linux or macOS: pip install 'sionna-scldpc[tensorflow]'")
+        return
+    count = 1 if quick else None
+    for k, batch in product(sizes or _SIZES[:count], batches or _BATCHES[:count]):
+        say(f"  {_compared(k, batch)}")
+
+
+def _compared(k: int, batch: int) -> str:
+    ours, theirs = (_in_new_process(make, k, batch) for make in (_own_pair, _sionna_pair))
     return (
         f"k = {k:>7,}, {batch:>2} frames: time {ours.seconds / theirs.seconds:.2f} "
         f"({1e3 * ours.seconds:.1f} and {1e3 * theirs.seconds:.1f} ms a frame), "
@@ -52,11 +63,10 @@ def compare(k: int, batch: int) -> str:
     )
 
 
-def _in_new_process(side: str, k: int, batch: int) -> PairCost:
-    run = subprocess.run([sys.executable, "-m", __name__, side, str(k), str(batch)], capture_output=True, text=True)
-    if run.returncode:
-        raise RuntimeError(f"the {side} pair failed at k={k} with {batch} frames:\n{run.stderr[-2000:]}")
-    return PairCost(*json.loads(run.stdout.splitlines()[-1]))
+def _in_new_process(*arguments: Any) -> PairCost:
+    # A direct child would inherit this process's peak memory, and a child of the small fork server does not.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(measure, *arguments).result()
 
 
 def _own_pair(k: int) -> tuple[Any, Any]:
@@ -76,9 +86,11 @@ def _sionna_pair(k: int) -> tuple[Any, Any]:
 
 def measure(make_pair: Callable[[int], tuple[Any, Any]], k: int, batch: int) -> PairCost:
     """Random bits through the encoder, BPSK over Gaussian noise and the decoder, as one compiled function."""
-    import resource  # Windows has none.
+    import resource
 
-    tf, rng = tensorflow(), np.random.default_rng(0)
+    import tensorflow as tf
+
+    rng = np.random.default_rng(0)
     encoder, decoder = make_pair(k)
     sigma = 10 ** (-_EBNO_DB / 20)
     shape = (batch, k // encoder.k)
@@ -99,7 +111,3 @@ def measure(make_pair: Callable[[int], tuple[Any, Any]], k: int, batch: int) -> 
     times, errors = zip(*(call() for _ in range(max(_FRAMES // batch, 2))), strict=True)
     seconds, peak = sum(times) / len(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return PairCost(seconds / batch, first - seconds, peak, sum(errors), batch * len(times))
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure({"own": _own_pair, "sionna": _sionna_pair}[sys.argv[1]], *map(int, sys.argv[2:]))))

@@ -1,5 +1,10 @@
+import re
+
+import keras
+
 import sionna_scldpc as sc
 from sionna_scldpc.bench import layers as benchmark
+from sionna_scldpc.bench import xla
 from sionna_scldpc.bench.kernels import edge_updates
 from tests.layers.helpers import tensorflow_only
 
@@ -17,3 +22,25 @@ def test_each_benchmark_gives_a_time(code):
     assert benchmark.ops_ns_per_edge_update(code, repeats=1) > 0
     assert benchmark.ops_compile_seconds(code, (5,))[5] > 0
     assert benchmark.graph_overhead(code, repeats=1).ratio > 0
+
+
+@tensorflow_only
+def test_the_xla_benchmark_counts_the_errors_of_each_pair_on_the_same_frames(monkeypatch):
+    class Repeater:
+        """It sends each bit twice, as two segments a frame."""
+
+        k, n = 20, 40
+
+        def __call__(self, bits):
+            return keras.ops.concatenate([bits, bits], axis=-1)
+
+    def decoder(llr):
+        return keras.ops.cast(llr[..., :20] + llr[..., 20:] > 0, "float32")
+
+    monkeypatch.setattr(xla, "_in_new_process", xla.measure)
+    monkeypatch.setattr(xla, "_sionna_pair", lambda k: (Repeater(), decoder))
+    lines = []
+    xla.report(lines.append, [40], [8], quick=False)
+    ours, repeated = map(int, re.search(r"k = +40, +8 frames.* (\d+) and (\d+) of 32 frames wrong", lines[1]).groups())
+    # Repetition gains nothing, so 1 bit in 15 is wrong at 1.2 dB, and 94 % of the frames.
+    assert 0 < ours < 25 <= repeated
