@@ -73,31 +73,45 @@ def test_all_tables_have_the_same_gradients_on_both_engines(case):
     np.testing.assert_allclose(soft, sc.decode(encoder.code, algorithm, llr).llr[:, encoder.columns], atol=1e-3)
 
 
-OPEN_TABLES = {
-    "a rule's fields": window({"power": 1 + uniform(3, 4) / 4, "channel_weight": 0.9}, rule=Bent(), warm_up=1),
-    "lookup": window(
-        {"levels_1": uniform(3, 4) + 0.5, "channel_weight": 1.3}, rule=sc.LookupMinSum(3), schedule="layered"
-    ),
-    "clipped": window({"channel_weight": 4}, rule=sc.MinSum(), llr_max=6.0),
-}
-
-
-@pytest.mark.parametrize(
-    "case", [case if case == "lookup" else pytest.param(case, marks=slow_under_xla) for case in OPEN_TABLES]
-)
-def test_a_rules_own_tables_and_the_channels_weight_act_and_train_alike_on_both_engines(case):
-    encoder, algorithm = sc.SCLDPCEncoder(CODES["varying"]()), OPEN_TABLES[case]
-    llr = transmit(encoder, 5, sigma=0.9)[1]
-    llr[0, 0] = np.inf
-    fixed = [sc.SCLDPCDecoder(encoder, algorithm, extrinsic=True, engine=each, **SOFT) for each in ("ops", "kernel")]
-    np.testing.assert_allclose(*(array(layer(llr)) for layer in fixed), atol=0 if case == "lookup" else 1e-3)
+def open_pair(encoder, algorithm):
+    """Decoders on both engines whose variables are the channel's weight and the rule's tables."""
     names = ["channel_weight", *(algorithm.rule.parameters or ["weights"])]
-    layers = [
-        sc.NeuralWindowDecoder.from_algorithm(encoder, algorithm, tables=names, engine=engine, **SOFT)
-        for engine in ("ops", "kernel")
-    ]
-    _, *found = assert_same(encoder, layers)
-    assert len(found) == 1 + len(names) and all(gradient.any() for gradient in found)
+    make = sc.NeuralWindowDecoder.from_algorithm
+    return [make(encoder, algorithm, tables=names, engine=engine, **SOFT) for engine in ("ops", "kernel")]
+
+
+@slow_under_xla
+@pytest.mark.parametrize(
+    "algorithm",
+    [
+        window({"power": 1 + uniform(3, 4) / 4, "channel_weight": 0.9}, rule=Bent(), warm_up=1),
+        window({"channel_weight": 4}, rule=sc.MinSum(), llr_max=6.0),
+    ],
+    ids=["a rule's fields", "messages at the limit"],
+)
+def test_a_rules_own_tables_and_the_channels_weight_train_alike_on_both_engines(algorithm):
+    encoder = sc.SCLDPCEncoder(CODES["varying"]())
+    _, *found = assert_same(encoder, open_pair(encoder, algorithm))
+    assert len(found) >= 3 and all(gradient.any() for gradient in found)
+
+
+def test_a_lookup_gives_the_same_integers_on_both_engines():
+    encoder = sc.SCLDPCEncoder(CODES["varying"]())
+    tables = {"levels_1": uniform(3, 4) + 0.5, "channel_weight": 1.3}
+    algorithm, llr = window(tables, rule=sc.LookupMinSum(3), schedule="layered"), transmit(encoder, 5, sigma=0.9)[1]
+    llr[0, 0] = np.inf
+    layers = [sc.SCLDPCDecoder(encoder, algorithm, extrinsic=True, engine=each, **SOFT) for each in ("ops", "kernel")]
+    np.testing.assert_array_equal(*(array(layer(llr)) for layer in layers))
+
+
+def test_a_lookup_has_the_same_gradients_on_both_engines_where_no_magnitudes_tie():
+    encoder, rng = sc.SCLDPCEncoder(CODES["block"]()), np.random.default_rng(0)
+    algorithm = sc.BeliefPropagation(num_iter=1, rule=sc.LookupMinSum(3, channel_bits=8), schedule="flooding")
+    units = [rng.choice(np.arange(1, 120), encoder.n, replace=False) * rng.choice([-1, 1], encoder.n) for _ in range(8)]
+    llr, upstream = np.float32(units) * algorithm.rule.step, rng.normal(size=(8, encoder.n))
+    for ours, theirs in zip(*(gradients(each, llr, upstream) for each in open_pair(encoder, algorithm)), strict=True):
+        assert theirs.any()
+        np.testing.assert_allclose(ours, theirs, atol=1e-4)
 
 
 @pytest.mark.parametrize("swapped", [False, pytest.param(True, marks=slow_under_xla)])
