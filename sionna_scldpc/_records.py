@@ -10,6 +10,7 @@ import copy
 import dataclasses
 import hashlib
 import json
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -18,6 +19,7 @@ import numpy as np
 from sionna_scldpc._arguments import one_of
 
 _TYPES: dict[str, type["Record"]] = {}
+_WORDS = {"none": None, "true": True, "false": False}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -62,7 +64,7 @@ class Record:
             return dataclasses.replace(self, **changes)
         changed = self._copy()  # Its constructor does not take its fields.
         for name, value in changes.items():
-            changed._set(**{one_of("a field", name, [field.name for field in dataclasses.fields(self)]): value})
+            changed._set(**{one_of("a field", name, field_names(self)): value})
         if hasattr(changed, "__post_init__"):
             changed.__post_init__()
         return changed
@@ -156,6 +158,30 @@ def is_shipped(kind: type) -> bool:
     return kind.__module__.partition(".")[0] == __package__
 
 
+def field_names(record: Any) -> list[str]:
+    """Those of a dataclass, or of an instance."""
+    return [field.name for field in dataclasses.fields(record)]
+
+
+def parse_options(text: str) -> dict[str, Any]:
+    """The fields that a command line or a channel's name gives.
+
+    >>> parse_options("num-iter=5, scale=.8, early_stop=False, messages=keep")
+    {'num_iter': 5, 'scale': 0.8, 'early_stop': False, 'messages': 'keep'}
+    """
+    settings: dict[str, Any] = {}
+    for option in filter(str.strip, text.split(",")):
+        key, _, value = (part.strip() for part in option.partition("="))
+        key = key.replace("-", "_")
+        if not value or key in settings:
+            raise ValueError(f"the option {option!r} is repeated or has no value: write each once, as name=value")
+        settings[key] = _WORDS.get(value.lower(), value)
+        for read in (float, json.loads):  # The last that can read it counts.
+            with suppress(ValueError):
+                settings[key] = read(value)
+    return settings
+
+
 def record_types(base: type[Record] = Record) -> dict[str, Any]:
     """The classes defined so far that derive from `base`, by their names in files."""
     return {name: kind for name, kind in _TYPES.items() if issubclass(kind, base)}
@@ -178,7 +204,7 @@ def record_from_dict(data: dict[str, Any], *, complete: bool = False) -> Any:
     for field, value in data.items():
         if field != "type":
             if not hasattr(kind, "takes_any_field"):
-                one_of(f"a field of {name}", field, [each.name for each in dataclasses.fields(kind)])
+                one_of(f"a field of {name}", field, field_names(kind))
             fields[field] = record_from_dict(value, complete=complete) if isinstance(value, dict) else value
     record = kind(**fields)
     if complete and (missing := record.to_dict().keys() - data.keys()):

@@ -1,7 +1,8 @@
-"""Signatures that show where `**options` go."""
+"""Signatures that are written once: of functions that pass `**options` on, and of the `plot` methods."""
 
 import inspect
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, TypeVar
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -30,3 +31,14 @@ def forwards_to(*targets: Callable[..., Any], without: tuple[str, ...] = ()) -> 
         return function
 
     return decorate
+
+
+class PlotMethod:
+    """A function of `plots` as a method, with its own signature and docstring. Matplotlib loads on first use."""
+
+    def __init__(self, module: str, name: str) -> None:
+        self._module = module
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return getattr(import_module(f"sionna_scldpc.plots.{self._module}"), self._name).__get__(instance, owner)

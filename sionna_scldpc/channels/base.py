@@ -1,23 +1,21 @@
-"""What every channel shares, and how a string names one."""
+"""What every channel shares, the random numbers that it may draw, and how a string names one."""
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 import itertools
-import json
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sionna_scldpc._arguments import one_of
-from sionna_scldpc._records import Record, command_types, is_shipped
-from sionna_scldpc.channels.noise import Noise
+from sionna_scldpc._arguments import integer, one_of
+from sionna_scldpc._records import Record, command_types, field_names, is_shipped, parse_options
 from sionna_scldpc.kernels.link import fade, mirror
-from sionna_scldpc.kernels.noise import stream_key
+from sionna_scldpc.kernels.noise import fill_bernoulli, fill_bits, fill_normal, fill_uniform, stream_key
 
 CERTAIN = 100.0  # The LLR of a bit that cannot be wrong. Decoders clip it to their `llr_max`.
 UNITS = ("ebno_db", "esno_db", "probability")
@@ -25,6 +23,62 @@ _PROBE_DECIBELS = (-15.0, 0.0, 6.0, 20.0)
 _PROBE_SHARES = (0.02, 0.3, 1.0)  # Of the largest probability.
 _PROBE_BITS = 2**15  # At each level.
 _SHORT_FRAME = 16
+
+
+class Noise:
+    """Random numbers for a batch of frames, one row a frame.
+
+    A row depends on its frame's number and on nothing else in the batch, which is why counts do not depend on threads
+    or workers and why a frame can be replayed. Each call gives new numbers, unless it names a `stream` again.
+
+    Attributes:
+        width: The symbols of each frame that are asked for, and the default length of a row.
+        frame_width: The symbols of a whole frame. It exceeds `width` where only the first window is needed.
+    """
+
+    def __init__(self, key: Callable[[str], int], frames: NDArray[np.int64], width: int, frame_width: int) -> None:
+        self.width = width
+        self.frame_width = frame_width
+        self._key = key
+        self._frames = frames
+        self._draws = 0
+
+    def normal(self, width: int | None = None, *, stream: str | None = None) -> NDArray[np.float32]:
+        """Normal numbers of mean 0 and variance 1."""
+        out = self._rows(width, np.float32)
+        self.fill_normal(out, stream)
+        return out
+
+    def uniform(self, width: int | None = None, *, stream: str | None = None) -> NDArray[np.float32]:
+        """Uniform multiples of 2⁻²⁴ in [0, 1)."""
+        out = self._rows(width, np.float32)
+        fill_uniform(out, self._stream_key(stream), self._frames)
+        return out
+
+    def bits(self, width: int | None = None, *, stream: str | None = None) -> NDArray[np.uint8]:
+        """Fair bits."""
+        out = self._rows(width, np.uint8)
+        fill_bits(out, self._stream_key(stream), self._frames)
+        return out
+
+    def choice(self, probability: float, hit: float, miss: float, *, stream: str | None = None) -> NDArray[np.float32]:
+        """`hit` with `probability`, to within 2⁻³³, and `miss` otherwise."""
+        out = self._rows(None, np.float32)
+        fill_bernoulli(out, self._stream_key(stream), self._frames, probability, hit, miss)
+        return out
+
+    def fill_normal(self, out: NDArray[np.float32], stream: str | None, mean: float = 0.0, std: float = 1.0) -> None:
+        """`normal`, into an array that is there already."""
+        fill_normal(out, self._stream_key(stream), self._frames, mean, std)
+
+    def _rows(self, width: int | None, dtype: type) -> NDArray:
+        return np.empty((len(self._frames), self.width if width is None else integer("width", width)), dtype)
+
+    def _stream_key(self, stream: str | None) -> int:
+        if stream is None:
+            self._draws += 1
+            stream = f"draw {self._draws}"
+        return self._key(stream)
 
 
 class Channel(Record):
@@ -40,7 +94,7 @@ class Channel(Record):
         keyed_by_name: Whether its name alone stands for it in results files. Such a channel draws noise for every
             column, sent or not. Files depend on both, so it holds for four of the package's channels and no other.
 
-    >>> import sionna_scldpc as sc
+    >>> import dataclasses, sionna_scldpc as sc
     >>> @dataclasses.dataclass(frozen=True)
     ... class Nakagami(sc.Channel):
     ...     m: int = 2
@@ -69,7 +123,7 @@ class Channel(Record):
     @property
     def label(self) -> str:
         """What tables and plots call it."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        values = {name: getattr(self, name) for name in field_names(self)}
         shown = [f"{name} = {value!s}" for name, value in values.items() if np.isscalar(value)]
         return ", ".join([type(self).__name__, *shown])
 
@@ -179,24 +233,11 @@ def as_channel(channel: Any) -> Channel:
         raise TypeError(f"channel is {shown}: pass an object of a Channel class, or one of {', '.join(sorted(kinds))}")
     name, _, options = channel.partition(":")
     kind = kinds[one_of("channel", name, sorted(kinds))]
-    fields, settings = [field.name for field in dataclasses.fields(kind)], {}
-    for option in filter(str.strip, options.split(",")):
-        key, _, text = (part.strip() for part in option.partition("="))
-        key = key.replace("-", "_")
-        if key not in fields or key in settings or not text:
-            usage = f"give each of {', '.join(fields)} at most once, as name=value" if fields else f"write {name}"
-            raise ValueError(f"channel={channel!r} has an option {option!r} that does not fit: {usage}")
-        settings[key] = _value(text)
+    fields, settings = field_names(kind), parse_options(options)
+    if unknown := settings.keys() - fields:
+        usage = f"use {', '.join(fields)}" if fields else f"write {name}"
+        raise ValueError(f"channel={channel!r} has no option {min(unknown)!r}: {usage}")
     try:
         return kind(**settings)
     except TypeError as error:
         raise ValueError(f"channel={channel!r}: {error}") from None
-
-
-def _value(text: str) -> Any:
-    for read in (json.loads, float):
-        try:
-            return read(text)
-        except ValueError:
-            continue
-    return text

@@ -3,23 +3,31 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sionna_scldpc._arguments import integer, one_of, real
-from sionna_scldpc.channels.base import CERTAIN, Channel, as_channel, checked_llr, fill_faded_zeros
-from sionna_scldpc.channels.fading import Awgn
-from sionna_scldpc.channels.noise import Noise
+from sionna_scldpc.channels.base import (
+    CERTAIN,
+    Channel,
+    Noise,
+    as_channel,
+    checked_llr,
+    checked_power,
+    fill_faded_zeros,
+)
+from sionna_scldpc.channels.models import Awgn
 from sionna_scldpc.channels.order import SendingOrder
 from sionna_scldpc.channels.points import MAX_DECIBELS
-from sionna_scldpc.channels.qam import DEMAPPINGS, SYMBOL_BITS, axis_columns, fill_qam, modulation_label
 from sionna_scldpc.kernels.link import mirror
 from sionna_scldpc.kernels.noise import stream_key
+from sionna_scldpc.kernels.qam import send_qam
 
-_SIONNA_DEMAPPINGS = {"app": "exact", "maxlog": "max-log"}
+SYMBOL_BITS = (1, 2, 4, 6, 8, 10)
+_DEMAPPINGS = {"exact": "exact", "max-log": "max-log", "app": "exact", "maxlog": "max-log"}  # And Sionna's names.
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,17 +84,12 @@ class Transmitter:
                 f"num_bits_per_symbol={self.symbol_bits} needs a channel that carries symbols, and "
                 f"{self.channel.name!r} takes bits: drop it, or use a channel that is defined by power()"
             )
-        demapping = one_of("demapping", demapping, [*DEMAPPINGS, *_SIONNA_DEMAPPINGS])
-        self.demapping = _SIONNA_DEMAPPINGS.get(demapping, demapping) if self.symbol_bits > 2 else "exact"
+        demapping = _DEMAPPINGS[one_of("demapping", demapping, _DEMAPPINGS)]
+        self.demapping = demapping if self.symbol_bits > 2 else "exact"
         self._by_column = self.symbol_bits == 1 and self.channel.keyed_by_name
         self.order_hash = "" if self._by_column else order.fingerprint
         self._columns = order.columns
         self._prefixes: dict[int, _Prefix] = {}
-
-    @property
-    def label(self) -> str:
-        """The channel and the modulation, for people."""
-        return link_label(self.channel.label, self.symbol_bits, self.demapping)
 
     @cached_property
     def interleaver(self) -> NDArray[np.int64] | None:
@@ -203,8 +206,41 @@ class Transmitter:
         return self._prefixes[width]
 
 
-def link_label(channel: str, num_bits_per_symbol: int, demapping: str) -> str:
-    """A channel's label, and the modulation unless that is BPSK or not known."""
-    if num_bits_per_symbol <= 1:
-        return channel
-    return f"{channel}, {modulation_label(num_bits_per_symbol)}" + f", {demapping}" * (demapping != "exact")
+@cache
+def axis_levels(bits: int) -> NDArray[np.float32]:
+    """The amplitude on one axis for each label of `bits` bits, first bit highest, at a mean symbol energy of 1.
+
+    These are the Gray labels of 5G (3GPP TS 38.211, 5.1), as Sionna's `Mapper("qam", m)` has them.
+    With s = 1 − 2b, it is s₀(2^(bits − 1) − s₁(2^(bits − 2) − …)).
+
+    >>> (axis_levels(2) * 10**0.5).round().tolist()
+    [1.0, 3.0, -1.0, -3.0]
+    """
+    labels, levels = np.arange(2**bits), np.zeros(2**bits)
+    for place in range(bits):
+        levels = (1 - 2 * (labels >> place & 1)) * (2**place - levels)
+    return (levels / np.sqrt(2 * np.mean(levels**2))).astype(np.float32)
+
+
+def axis_columns(columns: NDArray[np.int64], num_bits_per_symbol: int) -> NDArray[np.uint32]:
+    """`[bit of an axis, 2 × symbols]` from the columns in the order of sending. A symbol's bits alternate I and Q."""
+    by_symbol = columns.reshape(-1, num_bits_per_symbol // 2, 2)
+    return np.ascontiguousarray(by_symbol.transpose(1, 0, 2).reshape(num_bits_per_symbol // 2, -1), np.uint32)
+
+
+def fill_qam(
+    llr: NDArray[np.float32],
+    words: NDArray[np.uint8],
+    columns: NDArray[np.uint32],
+    channel: Channel,
+    snr: float,
+    noise: Noise,
+    demapping: str,
+) -> None:
+    """Send the `axis_columns` of `words` at Es/N0 `snr`, and write their LLRs to the same columns of `llr`."""
+    power = checked_power(channel, noise, (len(words), noise.width))
+    normals = noise.normal(2 * noise.width, stream="noise")
+    if not power.ndim:
+        power = np.full((1, noise.width), power)
+    exact = demapping == "exact" and len(columns) > 1  # With two levels, max-log is exact.
+    send_qam(words, columns, axis_levels(len(columns)), power, np.float32(snr), normals, exact, llr)

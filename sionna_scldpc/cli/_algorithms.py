@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,13 +24,15 @@ def resolve_algorithm(text: str) -> Algorithm:
 
 def resolve_algorithms(texts: list[str]) -> dict[str, Algorithm]:
     """The algorithms that `texts` name, by label. Without a label, the text is one, less a file's folder and suffix."""
+    from sionna_scldpc._records import parse_options
+
     algorithms = {}
     for text in texts:
         label, name, options = _split(text)
         if label in algorithms:
             raise ValueError(f"two algorithms have the label {label!r}: name each, as in LABEL={name}")
         try:
-            algorithms[label] = _with_options(_base(name), _parse(options))
+            algorithms[label] = _with_options(_base(name), parse_options(options))
         except TypeError as error:
             raise ValueError(f"{text}: {error}") from None
     return algorithms
@@ -74,20 +75,6 @@ def _base(name: str) -> Algorithm:
     if kind := _kinds().get(name):
         return kind(_base("window")) if "window" in _fields(kind) else kind()
     return load_preset(name) if name in preset_names() else load_algorithm(name)
-
-
-def _parse(options: str) -> dict[str, Any]:
-    settings = {}
-    for option in filter(str.strip, options.split(",")):
-        key, equals, value = (part.strip() for part in option.partition("="))
-        key = key.replace("-", "_")
-        if not equals or key in settings:
-            raise ValueError(f"the option {option!r} is repeated or has no value: write each once, as name=value")
-        try:
-            settings[key] = json.loads(value.lower().replace("none", "null"))
-        except ValueError:
-            settings[key] = float(value) if value.replace(".", "", 1).isdecimal() else value
-    return settings
 
 
 def _with_options(algorithm: Any, settings: dict[str, Any]) -> Algorithm:

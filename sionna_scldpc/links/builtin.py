@@ -93,8 +93,10 @@ class BuiltInLink:
         return self._fill(Batch(np.zeros(shape, np.uint8), np.empty(shape, np.float32)), point, seed, first)
 
     def first_frames(self, point: OperatingPoint, seed: int) -> Batch:
-        """The frames by which a point is recognised."""
-        return self.frames(point, seed, 0, PROBE_FRAMES)
+        """The frames by which a point is recognised. They come in the run's batches, which a channel may feel."""
+        size = self.batch_size
+        batches = [self.frames(point, seed, first, size) for first in range(0, PROBE_FRAMES, size)]
+        return Batch(*(np.concatenate(part)[:PROBE_FRAMES] for part in zip(*batches, strict=True)))
 
     def _fill(self, zeros: Batch, point: OperatingPoint, seed: int, first: int) -> Batch:
         transmitter, llr = self.transmitter, zeros.llr

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sionna_scldpc._records import is_shipped
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.channels import CERTAIN
-from sionna_scldpc.channels.noise import Noise
+from sionna_scldpc.channels.base import Noise
 from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.decoding.batch import decode, decode_window
@@ -24,8 +24,8 @@ from sionna_scldpc.links.reader import Batch, are_bits, as_llr, as_numbers
 from sionna_scldpc.links.user import UserLink
 
 WORK_NAMES = ("check_updates", "iterations", "latency", "edge_updates")  # As `Decoded` and `Counts` call them.
-# Eb/N0 of each fixed probe frame, as a ratio: from hopeless, through the waterfall of any code, to clean.
-_PROBE_SNRS = np.array([0.1, 0.5, 0.8, 1, 1.1, 1.2, 1.3, 1.4, 1.55, 1.7, 1.9, 2.2, 2.6, 3.2, 4.5, 10])
+# Eb/N0 of each fixed probe frame, as a ratio: from hopeless, through the waterfall of any code, to huge LLRs.
+_PROBE_SNRS = np.array([0.1, 0.5, 0.8, 1, 1.1, 1.2, 1.3, 1.4, 1.55, 1.7, 1.9, 2.2, 2.8, 4, 10, 1000])
 
 
 class DecoderFunction:
@@ -40,40 +40,39 @@ class DecoderFunction:
         declared: Whether the user has vouched for its identity.
     """
 
-    def __init__(
-        self, function: Callable[[Any], Any], code: Code | None, *, batch_size: int | None = None, random: bool = True
-    ) -> None:
+    def __init__(self, function: Callable[[Any], Any], code: Code | None, *, random: bool = True) -> None:
         self.name = function_name(function)
         self.columns: NDArray[np.int64] | None = None
         self.fingerprint = ""
         self.declared = declared_fingerprint(function) is not None
         self._function = function
         self._code = code
-        self._batch_size = batch_size
         self._random = random
         self._inputs = function.encoder.columns if _is_decoder_layer(function) else None  # type: ignore[attr-defined]
         self._width: int | None = None  # Of its output.
 
-    def identify(self, label: str, first_llr: NDArray[np.float32]) -> None:
+    def identify(self, label: str, first_llr: NDArray[np.float32], batch_size: int) -> None:
         """Try it on the run's first frames, and then on fixed ones, whose answer is its identity.
 
         The label counts too, so that two functions of one run stay apart even if no probe shows how they differ.
         """
-        identity = self.answer(first_llr)
+        identity = self.answer(first_llr, batch_size)
         if (declared := declared_fingerprint(self._function)) is not None:
             identity = declared
         else:
             probes = _probe_llr(self._code, first_llr.shape[1])
             with suppress(Exception):  # One that takes only this link's LLRs is known by its answer to them.
-                identity = self.answer(probes)
+                identity = self.answer(probes, batch_size)
         self.fingerprint = text_digest([label, identity])
 
-    def answer(self, llr: NDArray[np.float32]) -> str:
-        """A hash of what it makes of the first few frames. It gets batches of the size that the user asked for."""
+    def answer(self, llr: NDArray[np.float32], batch_size: int) -> str:
+        """A hash of what it makes of the first few frames, which are repeated to fill batches of the run's size.
+
+        An answer that comes again adds nothing, so the size matters only to a function that feels it.
+        """
         llr = llr[:PROBE_FRAMES]
-        size = self._batch_size or len(llr)
-        batches = np.resize(llr, (-(-len(llr) // size), size, llr.shape[1]))
-        return digest(np.concatenate([self(batch).llr for batch in batches])[: len(llr)])
+        batches = np.resize(llr, (-(-len(llr) // batch_size), batch_size, llr.shape[1]))
+        return text_digest(list(dict.fromkeys(digest(row) for batch in batches for row in self(batch).llr)))
 
     def __call__(self, llr: NDArray[np.float32]) -> Decoded:
         source = f"the decoder {self.name}"
@@ -170,14 +169,15 @@ class Receiver:
             return self.link.seeded and not self.link.declared
         return isinstance(self.decoder, DecoderFunction) or not is_shipped(type(self.link.transmitter.channel))
 
-    def probe(self, point: OperatingPoint, seed: int) -> str:
-        """A hash of what the user's code makes of a point's first frames; empty unless it `is_replayed`."""
+    def probe(self, point: OperatingPoint) -> str:
+        """A hash of what the user's code makes of a point's first frames of seed 0; empty unless it `is_replayed`."""
         if not self.is_replayed:
             return ""
-        llr = self.link.first_frames(point, seed).llr
-        decoder = self.decoder
-        answer = decoder.answer(llr) if isinstance(decoder, DecoderFunction) and not decoder.declared else ""
-        return text_digest([digest(llr), answer])
+        llr = self.link.first_frames(point, 0).llr
+        hashes = [digest(llr)]
+        if isinstance(self.decoder, DecoderFunction) and not self.decoder.declared:
+            hashes.append(self.decoder.answer(llr, self.link.batch_size))
+        return text_digest(hashes)
 
 
 def labelled(name: str, given: Any) -> dict[str, Any]:

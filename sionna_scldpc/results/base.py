@@ -1,5 +1,7 @@
 """What simulated and estimated curves share: finding a curve or a point, and where a curve meets a target rate."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence

@@ -108,7 +108,7 @@ class Row:
     Where a user's code made the counts, `probe` and `witnesses` let a later run tell whether it has changed.
 
     Attributes:
-        probe: `Receiver.probe` of this point and seed.
+        probe: `Receiver.probe` of this point.
         witnesses: A few failed frames, each with its number of wrong bits.
         interleaver: An unusual order of sending. A file keeps only its hash.
     """

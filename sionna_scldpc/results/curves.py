@@ -1,4 +1,4 @@
-"""A set of curves, and the files that hold them."""
+"""A set of curves, their distance to the limits of channel, rate and length, and the files that hold them."""
 
 from __future__ import annotations
 
@@ -14,24 +14,82 @@ import numpy as np
 
 from sionna_scldpc._arguments import one_of, warn
 from sionna_scldpc._files import PathLike
+from sionna_scldpc._signatures import PlotMethod
+from sionna_scldpc.analysis.limits import UNITS, Signalling, net_coding_gain
+from sionna_scldpc.links.identity import text_digest
 from sionna_scldpc.results.base import Curves
 from sionna_scldpc.results.counts import Row, disjoint, joined
 from sionna_scldpc.results.experiment import Experiment
-from sionna_scldpc.results.gaps import Gaps, gaps
 from sionna_scldpc.results.journal import locked, write_rows
 from sionna_scldpc.results.point import Point
 from sionna_scldpc.results.sheet import Sheet, parse_sheet
 from sionna_scldpc.results.table import format_table
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from sionna_scldpc.plots._style import Target
+    from sionna_scldpc.plots.curves import plot_curves
+    from sionna_scldpc.plots.events import plot_events
+else:
+    plot_curves = PlotMethod("curves", "plot_curves")
+    plot_events = PlotMethod("events", "plot_events")
 
 REPEATED_NOISE = (
     ", so frames may be counted twice and the intervals be too narrow: seed it differently for each run, "
     "or give it a parameter seed"
 )
+
+
+class CurveLimits(NamedTuple):
+    """The limits that apply to one curve, as levels on the curve's own axis.
+
+    Attributes:
+        signalling: At the rate that was really sent.
+        sent_bits: In a frame; 0 if that is not known.
+        shift: What to add to a level of `signalling`. It is not 0 where Eb/N0 was counted at another rate.
+    """
+
+    signalling: Signalling
+    sent_bits: int
+    shift: float
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> CurveLimits | None:
+        """None for a channel whose capacity is not known here."""
+        if experiment.channel not in UNITS or experiment.channel_hash:  # A user's channel may take any name.
+            return None
+        sent_bits = experiment.frame_sent_bits if experiment.frame_info_bits else 0
+        rate = experiment.frame_info_bits / sent_bits if sent_bits else experiment.rate
+        if not 0 < rate < 1:
+            return None
+        shift = 10 * math.log10(rate / experiment.rate) if experiment.unit == "ebno_db" else 0.0
+        return cls(Signalling(experiment.channel, experiment.unit, rate, experiment.bits_per_symbol), sent_bits, shift)
+
+    def capacity(self) -> float:
+        """The level at which the capacity is the rate."""
+        return self.signalling.limit() + self.shift
+
+    def normal_approximation(self, fer: float) -> float:
+        """The level at which the best code of this length reaches `fer`."""
+        return self.signalling.limit(self.sent_bits, fer) + self.shift
+
+    def least_fer(self, level: float) -> float:
+        """The normal approximation of the best code's frame error rate."""
+        return self.signalling.least_fer(level - self.shift, self.sent_bits)
+
+
+class Gaps(NamedTuple):
+    """A curve at one error rate, in dB or in probability. The interval of each is as wide as that of the crossing.
+
+    Attributes:
+        capacity: The distance to capacity.
+        normal_approximation: The distance to the best code of the same length. None unless the metric is a frame error
+            rate and the length is known.
+        net_coding_gain: Over the same modulation without a code. None unless the metric is a bit error rate and the
+            axis is in dB.
+    """
+
+    capacity: float
+    normal_approximation: float | None
+    net_coding_gain: float | None
 
 
 class Cost(NamedTuple):
@@ -48,8 +106,11 @@ class Results(Curves[Point]):
         interrupted: Whether Ctrl-C ended the run.
     """
 
+    plot = plot_curves
+    plot_events = plot_events
+
     def __init__(self, rows: Iterable[Row] = (), *, interrupted: bool = False) -> None:
-        self._rows = list(rows)
+        self._rows = _split_by_probe(rows)
         curves: dict[tuple[str, Experiment], list[Row]] = defaultdict(list)
         for row in self._rows:
             curves[row.label, row.experiment.curve].append(row)
@@ -92,55 +153,24 @@ class Results(Curves[Point]):
     def gaps(self, label: str, target: float, *, metric: str | None = None) -> Gaps:
         """A curve's distance to capacity and to the normal approximation at `target`, or its net coding gain."""
         metric = self[label].metric if metric is None else metric
-        return gaps(self[label][0].experiment, self.crossing(label, target, metric=metric).value, target, metric)
+        experiment, level = self[label][0].experiment, self.crossing(label, target, metric=metric).value
+        if (limits := CurveLimits.of(experiment)) is None:
+            channels = ", ".join(map(repr, UNITS))
+            raise ValueError(f"this curve has no known limits: they need a rate below 1 on one of {channels}")
+        sign, signalling = -1 if experiment.unit == "probability" else 1, limits.signalling
+        finite = gain = None
+        if metric.endswith("fer") and limits.sent_bits:
+            finite = sign * (level - limits.normal_approximation(target))
+        if metric.endswith("ber") and experiment.unit != "probability":
+            ebno_db = signalling.esno_db(level - limits.shift) - 10 * math.log10(signalling.rate * signalling.bits)
+            # Without a code, decisions are hard anyway.
+            channel = "awgn" if experiment.channel == "bsc" else experiment.channel
+            gain = net_coding_gain(ebno_db, target, channel=channel, num_bits_per_symbol=signalling.bits)
+        return Gaps(sign * (level - limits.capacity()), finite, gain)
 
     def save(self, path: PathLike) -> None:
         """Add the counts to a results file, or make one. What the file already holds stays."""
         _merge_into(path, self._rows)
-
-    def plot(
-        self,
-        metric: str | Iterable[str] | None = None,
-        *,
-        confidence: float = 0.95,
-        title: str | None = None,
-        limits: bool = False,
-        target: float | None = None,
-        bounds: bool = False,
-        math: bool = False,
-        ax: Target = None,
-        path: PathLike | None = None,
-    ) -> Figure:
-        """The curves with their intervals; see `plots.curves.plot_curves`. `path=` saves a PNG, PDF or SVG."""
-        from sionna_scldpc.plots.curves import plot_curves
-
-        return plot_curves(
-            self,
-            metric,
-            confidence=confidence,
-            title=title,
-            limits=limits,
-            target=target,
-            bounds=bounds,
-            math=math,
-            ax=ax,
-            path=path,
-        )
-
-    def plot_events(
-        self,
-        value: float | None = None,
-        *,
-        depth: int = 5,
-        title: str | None = None,
-        math: bool = False,
-        ax: Target = None,
-        path: PathLike | None = None,
-    ) -> Figure:
-        """Errors by position, burst lengths and q_i at one point; see `plots.events.plot_events`."""
-        from sionna_scldpc.plots.events import plot_events
-
-        return plot_events(self, value, depth=depth, title=title, math=math, ax=ax, path=path)
 
 
 def cost_at(curve: Iterable[Point], value: float) -> Cost:
@@ -149,6 +179,18 @@ def cost_at(curve: Iterable[Point], value: float) -> Cost:
     if not len(table):
         return Cost(math.nan, math.nan)
     return Cost(*(float(np.interp(value, table[:, 0], column)) for column in table[:, 1:].T))
+
+
+def _split_by_probe(rows: Iterable[Row]) -> list[Row]:
+    """Runs that share no file cannot replay each other. Where their code answered otherwise, the later stay apart."""
+    probes: dict[Experiment, str] = {}
+    split = []
+    for row in rows:
+        if row.probe and probes.setdefault(row.experiment, row.probe) != row.probe:
+            algorithm = text_digest([row.experiment.algorithm, row.probe])
+            row = replace(row, experiment=replace(row.experiment, algorithm=algorithm))
+        split.append(row)
+    return split
 
 
 def _distinct_labels(curves: list[tuple[str, Experiment]]) -> list[str]:
@@ -203,7 +245,7 @@ def _merge_into(path: PathLike, rows: list[Row]) -> list[Row]:
         present = _read(path) if os.path.exists(path) else Sheet([])
         if present.extra:
             raise ValueError(f"{path} has {present.extra} that would be lost: write to a new file")
-        rows = disjoint(_relabelled(present.rows + rows))
+        rows = disjoint(_relabelled(_split_by_probe(present.rows + rows)))
         write_rows(path, rows)
     return rows
 

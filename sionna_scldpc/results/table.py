@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 
-from sionna_scldpc.channels.transmitter import link_label
 from sionna_scldpc.links.user import LINK
 from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.results.point import Point
@@ -15,7 +14,11 @@ UNIT_NAMES = {"ebno_db": "Eb/N0", "esno_db": "Es/N0", "probability": "p"}
 
 def describe(experiment: Experiment) -> str:
     """The setting of an experiment: its channel, unit, rate, and what was sent."""
-    parts = [link_label(experiment.channel_label, experiment.bits_per_symbol, experiment.demapping)]
+    parts = [experiment.channel_label]
+    if experiment.bits_per_symbol > 1:
+        parts.append("QPSK" if experiment.bits_per_symbol == 2 else f"{2**experiment.bits_per_symbol}-QAM")
+    if experiment.demapping != "exact":
+        parts.append(experiment.demapping)
     parts.append("probability p" if experiment.unit == "probability" else experiment.axis_label)
     parts.append(f"rate {experiment.rate:.4g}" if experiment.rate else "the link's own rate")
     if experiment.scope == "window":

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sionna_scldpc._arguments import integer, real, warn
+from sionna_scldpc._arguments import warn
 from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.kernels.link import FRAME, INFO_ERRORS, POSITIONS, WORK, record_failures
 from sionna_scldpc.links.builtin import LANES, BuiltInLink
@@ -25,49 +25,10 @@ from sionna_scldpc.results.counts import MAX_FAILURES, MAX_WITNESSES, Counts, Ro
 from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.results.journal import Journal
 from sionna_scldpc.results.table import UNIT_NAMES
-from sionna_scldpc.runs.workers import Task, Workers
+from sionna_scldpc.runs.workers import Task, Workers, check_workers
+from sionna_scldpc.simulation.setup import Limits, Setup
 
-_DEFAULT_MAX_FRAMES = 100_000
-_MAX_COUNT = 10**18  # Frames are numbered in 64 bits.
 _SAVE_SECONDS = 1.0, 60.0  # The first and the longest wait between two saves.
-
-
-@dataclass(frozen=True)
-class Limits:
-    """When a point ends. A limit that does not apply is infinite."""
-
-    max_errors: float
-    min_frames: int
-    max_frames: float
-    max_seconds: float
-
-
-def checked_limits(max_errors: Any, min_frames: Any, max_frames: Any, max_seconds: Any) -> Limits:
-    """The limits of a point."""
-    least = whole_count("min_frames", min_frames, 0)
-    if max_frames is None and max_seconds is None:
-        max_frames = max(_DEFAULT_MAX_FRAMES, least)
-    limits = Limits(
-        count_limit("max_errors", max_errors), least, count_limit("max_frames", max_frames), time_limit(max_seconds)
-    )
-    if least > limits.max_frames:
-        raise ValueError(f"min_frames={least} is above max_frames={limits.max_frames}: lower it")
-    return limits
-
-
-def whole_count(name: str, value: Any, low: int = 1, high: int = _MAX_COUNT) -> int:
-    """A count, which may be a whole float such as 1e6."""
-    return integer(name, int(value) if isinstance(value, float) and value.is_integer() else value, low, high)
-
-
-def count_limit(name: str, value: Any) -> float:
-    """A count, or infinity for None."""
-    return math.inf if value is None or (isinstance(value, float) and value == math.inf) else whole_count(name, value)
-
-
-def time_limit(max_seconds: Any) -> float:
-    """Seconds, or infinity for None."""
-    return math.inf if max_seconds is None else real("max_seconds", max_seconds, 0, strict=True)
 
 
 @dataclass(frozen=True)
@@ -217,51 +178,28 @@ class Tally:
         return counts.info_frame_errors if self.experiment.info_only else counts.frame_errors
 
 
-@dataclass(frozen=True)
-class Crew:
-    """Who decodes chunks.
-
-    Attributes:
-        workers: Threads, a cluster, or for a user's function the calling thread.
-        receivers: As `workers.share` gave them.
-        batch: In the calling thread, the frames of a chunk; else None.
-        threads: What the decoders of such a chunk may use.
-    """
-
-    workers: Workers
-    receivers: Any
-    batch: int | None = None
-    threads: int | None = None
-
-    def submit(self, chunk: Chunk) -> Task:
-        return self.workers.submit(run_chunk, self.receivers, chunk, self.workers.cancelled, self.threads)
-
-    def chunk_frames(self, frames_a_second: float, counted: int) -> int:
-        """Enough to hide the cost of a task. Chunks grow with the frames counted, so few lie past the last error."""
-        if self.batch is not None:
-            return self.batch
-        slots, remote = self.workers.slots(), self.workers.cancelled is None
-        seconds = max(1.0, 0.02 * slots) if remote else max(0.1, 0.005 * slots)
-        return max(int(min(frames_a_second * seconds, counted / slots / 2)) // LANES, 1) * LANES
-
-
 class Collector:
     """Runs `tallies`, which are keyed by the index of their receiver, at one point.
+
+    Args:
+        receivers: Those of `setup`, as `workers.share` gave them.
 
     Attributes:
         frames: How many it has had decoded.
     """
 
     def __init__(
-        self, tallies: dict[int, Tally], point: OperatingPoint, seed: int, crew: Crew, journal: Journal
+        self, tallies: dict[int, Tally], setup: Setup, workers: Workers, receivers: Any, journal: Journal
     ) -> None:
+        first = next(iter(tallies.values()))
         self.frames = 0
         self._tallies = tallies
-        self._point = point
-        self._seed = seed
-        self._crew = crew
+        self._point = first.experiment.point
+        self._limits = first.limits
+        self._setup = setup
+        self._workers = workers
+        self._receivers = receivers
         self._journal = journal
-        self._limits = next(iter(tallies.values())).limits
         self._running: deque[tuple[Chunk, Task]] = deque()
         self._frames_a_second = 0.0
         self._started = math.inf
@@ -285,7 +223,7 @@ class Collector:
                     if self._save():
                         warn(
                             f"another process is simulating the same frames, so work is wasted: "
-                            f"give each process its own seed (this one has seed={self._seed})"
+                            f"give each process its own seed (this one has seed={self._setup.seed})"
                         )
                         self._restart()
         finally:
@@ -313,20 +251,28 @@ class Collector:
 
     def _hand_out(self) -> None:
         # The first chunk runs alone: it compiles the kernels and measures the speed.
-        slots = self._crew.workers.slots()
-        while len(self._running) < (2 * slots + 1 if self.frames else 1):
+        workers, setup = self._workers, self._setup
+        while len(self._running) < (2 * workers.slots() + 1 if self.frames else 1):
             waiting = {index: tally for index, tally in self._tallies.items() if tally.room() > 0}
             if not waiting:
                 return
             first = min(tally.cursor for tally in waiting.values())
-            size = self._crew.chunk_frames(self._frames_a_second, self.frames)
             sizes = [tally.cursor - first or tally.room() for tally in waiting.values()]
-            frames = int(min(size, *sizes))
+            frames = int(min(self._chunk_frames(), *sizes))
             indices = tuple(index for index, tally in waiting.items() if tally.cursor == first)
             for index in indices:
                 waiting[index].hand_out(frames)
-            chunk = Chunk(self._point, self._seed, first, first + frames, indices)
-            self._running.append((chunk, self._crew.submit(chunk)))
+            chunk = Chunk(self._point, setup.seed, first, first + frames, indices)
+            threads = check_workers(setup.options.threads, None) if setup.in_caller else None
+            self._running.append((chunk, workers.submit(run_chunk, self._receivers, chunk, workers.cancelled, threads)))
+
+    def _chunk_frames(self) -> int:
+        """Enough to hide the cost of a task. Chunks grow with the frames counted, so few lie past the last error."""
+        if self._setup.in_caller:
+            return self._setup.receivers[0].link.batch_size
+        slots, remote = self._workers.slots(), self._workers.cancelled is None
+        seconds = max(1.0, 0.02 * slots) if remote else max(0.1, 0.005 * slots)
+        return max(int(min(self._frames_a_second * seconds, self.frames / slots / 2)) // LANES, 1) * LANES
 
     def _receive(self) -> None:
         chunk, task = self._running[0]
@@ -354,5 +300,5 @@ class Collector:
             tally.restart(self._journal.recorded[tally.experiment])
 
     def _cancel(self) -> None:
-        self._crew.workers.cancel([task for _, task in self._running])
+        self._workers.cancel([task for _, task in self._running])
         self._running.clear()

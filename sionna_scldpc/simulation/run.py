@@ -7,33 +7,32 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from sionna_scldpc._arguments import warn
-from sionna_scldpc._files import PathLike
+from sionna_scldpc._signatures import forwards_to
 from sionna_scldpc.algorithms.base import Algorithm
-from sionna_scldpc.channels import Channel
 from sionna_scldpc.channels.points import OperatingPoint
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.links.builtin import BuiltInLink
 from sionna_scldpc.links.decoders import DecoderFunction, Receiver
 from sionna_scldpc.links.user import UserLink
-from sionna_scldpc.results.counts import Row, joined
+from sionna_scldpc.results.counts import MAX_FAILURES, MAX_WITNESSES, Row, joined
 from sionna_scldpc.results.curves import REPEATED_NOISE, Results
 from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.results.journal import Journal
 from sionna_scldpc.runs.progress import Display, open_display
-from sionna_scldpc.runs.workers import Workers, check_workers, open_workers
-from sionna_scldpc.simulation.counting import Chunk, Collector, Crew, Limits, Tally, checked_limits, run_chunk
-from sionna_scldpc.simulation.setup import Setup, SimulationOptions
+from sionna_scldpc.runs.workers import Workers, open_workers
+from sionna_scldpc.simulation.counting import Chunk, Collector, Tally, run_chunk
+from sionna_scldpc.simulation.setup import Limits, Setup, SimulationOptions, checked_limits
 
-_NEIGHBOURS = 2  # The stored points beside those of a run that are replayed too, since they share its curve.
+_REPLAYED_SHARE, _MOST_REPLAYED = 1 / 32, 64  # Of a resumed point's batches: from its start, and as many with failures.
 
 Function = Callable[..., Any]
 Decoders = Algorithm | Function | Mapping[str, Algorithm | Function]
 
 
+@forwards_to(SimulationOptions)
 def simulate(
     code: Code | Function | None = None,
     algorithms: Decoders | None = None,
@@ -41,25 +40,11 @@ def simulate(
     *,
     esno_db: ArrayLike | None = None,
     probability: ArrayLike | None = None,
-    channel: Channel | str = "awgn",
-    num_bits_per_symbol: int | None = None,
-    demapping: str = "exact",
-    interleaver: ArrayLike | None = None,
-    link: Function | Mapping[str, Function] | None = None,
-    batch_size: int | None = None,
-    codewords: str = "random",
-    detached: bool = False,
-    info_only: bool | None = None,
-    rate: float | None = None,
     max_errors: int | None = 100,
     min_frames: int = 0,
     max_frames: float | None = None,
     max_seconds: float | None = None,
-    seed: int = 0,
-    path: PathLike | None = None,
-    threads: int | None = None,
-    client: Any = None,
-    progress: bool | Callable[[Results], object] | None = None,
+    **options: Any,
 ) -> Results:
     """Measure error rates. Every decoder sees the same frames, and the counts do not depend on threads or workers.
 
@@ -106,25 +91,8 @@ def simulate(
     [(0.0, 10), (8.0, 0)]
     """
     limits = checked_limits(max_errors, min_frames, max_frames, max_seconds)
-    options = SimulationOptions(
-        channel=channel,
-        num_bits_per_symbol=num_bits_per_symbol,
-        demapping=demapping,
-        interleaver=interleaver,
-        link=link,
-        batch_size=batch_size,
-        codewords=codewords,
-        detached=detached,
-        info_only=info_only,
-        rate=rate,
-        seed=seed,
-        path=path,
-        threads=threads,
-        client=client,
-        progress=progress,
-    )
     axes = {"ebno_db": ebno_db, "esno_db": esno_db, "probability": probability}
-    setup = Setup(code, algorithms, axes, options)
+    setup = Setup(code, algorithms, axes, SimulationOptions(**options))
     with open_campaign(setup, [point.value for point in setup.points]) as campaign:
         for index, point in enumerate(setup.points):
             campaign.measure(point, limits, f"Point {index + 1} of {len(setup.points)}")
@@ -141,23 +109,21 @@ class Campaign:
     """
 
     def __init__(self, setup: Setup, values: list[float], workers: Workers, display: Display) -> None:
-        options = setup.options
         self.setup = setup
-        self.journal = Journal(options.path, setup.seed)
+        self.journal = Journal(setup.options.path, setup.seed)
         self._names = {index: label for label, index in setup.labels.items()}
         self.curves = [self._resumable(index, values) for index in range(len(setup.receivers))]
         self._values = [dict.fromkeys(values) for _ in self.curves]  # Each receiver's points, as ordered sets.
         self._display = display
-        self._crew = Crew(workers, workers.share(setup.receivers))
-        if options.client is not None:
+        self._workers = workers
+        self._receivers = workers.share(setup.receivers)
+        if setup.options.client is not None:
             self._compare_workers()
-        elif setup.user_batch is not None:
-            self._crew = replace(self._crew, batch=setup.user_batch, threads=check_workers(options.threads, None))
 
     @property
     def interrupted(self) -> bool:
         """Whether Ctrl-C was pressed."""
-        return self._crew.workers.interrupted.is_set()
+        return self._workers.interrupted.is_set()
 
     def measure(self, point: OperatingPoint, limits: Limits, heading: str, label: str | None = None) -> None:
         """Count frames at `point`, for one label or for all."""
@@ -165,7 +131,7 @@ class Campaign:
         for index in range(len(self.curves)) if label is None else [setup.labels[label]]:
             self._values[index][point.value] = None
             tallies[index] = Tally(self._names[index], replace(self.curves[index], value=point.value), limits)
-        collector = Collector(tallies, point, setup.seed, self._crew, self.journal)
+        collector = Collector(tallies, setup, self._workers, self._receivers, self.journal)
 
         def show(milestone: bool = False) -> bool:
             if milestone or self._display.due:
@@ -176,10 +142,10 @@ class Campaign:
         try:
             for index, tally in tallies.items():
                 stored = (row.probe for row in self.journal.recorded[tally.experiment])
-                tally.probe = next(stored, "") or setup.receivers[index].probe(point, setup.seed)
+                tally.probe = next(stored, "") or setup.receivers[index].probe(point)
             collector.run(show)
         except KeyboardInterrupt:
-            self._crew.workers.interrupted.set()
+            self._workers.interrupted.set()
         if collector.frames and any(self._repeats_noise(tally.experiment) for tally in tallies.values()):
             warn(f"the link starts with the same frames as in an earlier run{REPEATED_NOISE}")
         if self.interrupted:
@@ -203,14 +169,21 @@ class Campaign:
     def _resumable(self, index: int, values: list[float]) -> Experiment:
         """A receiver's experiment, in the first revision whose stored frames, if any, it still reproduces."""
         receiver, label, first = self.setup.receivers[index], self._names[index], self.setup.experiments[index]
+        declared = isinstance(receiver.decoder, DecoderFunction) and receiver.decoder.declared
         experiment = first
         while rows := [row for row in self.journal.earlier if row.experiment.curve == experiment.curve]:
-            if all(_reproduces(receiver, row) for row in _to_replay(rows, values, self.setup.seed)):
-                return experiment
-            if isinstance(receiver.decoder, DecoderFunction) and receiver.decoder.declared:
-                warn(
-                    f"{label!r} fails otherwise than the results file says: unless it is random, change its fingerprint"
-                )
+            rows.sort(key=lambda row: row.seed == self.setup.seed)  # Of each point, a row of this seed if there is one.
+            stored = {row.experiment.value: row for row in joined(rows) if row.probe}
+            try:
+                same_start = all(receiver.probe(row.experiment.point) == row.probe for row in stored.values())
+                if same_start and all(
+                    _reproduces(receiver, row, not values or x in values) for x, row in stored.items()
+                ):
+                    return experiment
+            except Exception:  # It ran at these points before, so it has changed.
+                same_start = False
+            if same_start and declared:
+                warn(f"{label!r} fails otherwise than on file: unless it is random, change its fingerprint")
                 return experiment
             experiment = replace(experiment, revision=experiment.revision + 1)
         causes = (_why_apart(receiver, first, row.experiment, row.label == label) for row in self.journal.earlier)
@@ -223,12 +196,11 @@ class Campaign:
 
     def _compare_workers(self) -> None:
         """A worker imports a user's module anew, without the settings that the client has changed in it since."""
-        setup = self.setup
-        if not any(receiver.is_replayed for receiver in setup.receivers):
+        receivers, point = self.setup.receivers, self.setup.points[0]
+        if not any(receiver.is_replayed for receiver in receivers):
             return
-        arguments = setup.points[0], setup.seed
-        for theirs in self._crew.workers.map(_probes, [(self._crew.receivers, *arguments)]):
-            if theirs != _probes(setup.receivers, *arguments):
+        for theirs in self._workers.map(_probes, [(self._receivers, point)]):
+            if theirs != _probes(receivers, point):
                 warn(
                     "a worker's copy of your channel, link or decoder gives other values than this one: unless their "
                     "processors round differently, keep its settings in its fields or closure, which travel with it"
@@ -245,39 +217,31 @@ def open_campaign(setup: Setup, values: list[float]) -> Iterator[Campaign]:
     """A campaign that the first Ctrl-C ends cleanly. `values` are its points, as far as they are known."""
     options = setup.options
     with (
-        open_workers(options.threads, options.client, in_caller=setup.user_batch is not None) as workers,
+        open_workers(options.threads, options.client, in_caller=setup.in_caller) as workers,
         open_display(options.progress) as display,
     ):
         yield Campaign(setup, values, workers, display)
 
 
-def _probes(receivers: list[Receiver], point: OperatingPoint, seed: int) -> list[str]:
-    return [receiver.probe(point, seed) for receiver in receivers]
+def _probes(receivers: list[Receiver], point: OperatingPoint) -> list[str]:
+    return [receiver.probe(point) for receiver in receivers]
 
 
-def _to_replay(rows: list[Row], values: list[float], seed: int) -> list[Row]:
-    """A row for each stored point among `values` and for their neighbours; without `values`, for every point."""
-    probed = [row for row in rows if row.probe]
-    probed.sort(key=lambda row: (bool(row.witnesses), row.seed == seed, -row.first))  # The most telling comes last.
-    chosen = {row.experiment.value: row for row in probed}
-    if not values:
-        return list(chosen.values())
-    nearest = sorted(chosen, key=lambda stored: np.abs(np.subtract(values, stored)).min())
-    return [chosen[value] for value in nearest[: len(chosen.keys() & values) + _NEIGHBOURS]]
+def _reproduces(receiver: Receiver, row: Row, thorough: bool) -> bool:
+    """Whether a row's witnesses fail as they did; if `thorough`, also further failures and the row's first frames.
 
-
-def _reproduces(receiver: Receiver, row: Row) -> bool:
-    """Whether the first frames of a row's point, and its witnesses, still come out as they did."""
-    point, size = row.experiment.point, receiver.link.batch_size
-    try:
-        if receiver.probe(point, row.seed) != row.probe:
-            return False
-        found: set[tuple[int, int]] = set()
-        for first in {frame - frame % size for frame, _ in row.witnesses}:  # Whole batches, which round as they did.
-            found.update(run_chunk([receiver], Chunk(point, row.seed, first, first + size, (0,)))[0].wrong_bits())
-    except Exception:  # It ran at this point before, so it has changed.
-        return False
-    return found >= set(row.witnesses)
+    It decodes whole batches, which round as they did, and compares every frame in them that the row knows of.
+    """
+    size = receiver.link.batch_size
+    more = min(int(_REPLAYED_SHARE * row.counts.frames / size), _MOST_REPLAYED) if thorough else 0
+    known = range(row.first, row.end if len(row.failures) < MAX_FAILURES else row.failures[-1] + 1)
+    frames = [*dict(row.witnesses), *row.failures[: MAX_WITNESSES + more], *known[::size][:more]]
+    batches, found = {frame // size for frame in frames}, dict[int, int]()
+    for batch in batches:
+        chunk = Chunk(row.experiment.point, row.seed, batch * size, (batch + 1) * size, (0,))
+        found.update(run_chunk([receiver], chunk)[0].wrong_bits())
+    failed = {frame for frame in row.failures if frame // size in batches}
+    return {frame for frame in found if frame in known} == failed and found.items() >= set(row.witnesses)
 
 
 def _why_apart(receiver: Receiver, new: Experiment, old: Experiment, same_label: bool) -> str:

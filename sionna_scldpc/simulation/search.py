@@ -23,9 +23,8 @@ from sionna_scldpc.results.point import METRICS, Point
 from sionna_scldpc.results.table import UNIT_NAMES, cost_cells, describe
 from sionna_scldpc.runs.intervals import Estimate, checked_confidence
 from sionna_scldpc.runs.tables import titled_tables
-from sionna_scldpc.simulation.counting import Limits, count_limit, time_limit
 from sionna_scldpc.simulation.run import Campaign, Decoders, Function, open_campaign
-from sionna_scldpc.simulation.setup import Setup, SimulationOptions
+from sionna_scldpc.simulation.setup import Limits, Setup, SimulationOptions, count_limit, time_limit
 
 _FIRST_ERRORS = 16
 _FIRST_STEP, _LONGEST_STEP = 0.5, 8.0  # In dB.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,10 +26,49 @@ from sionna_scldpc.links.user import UserLink
 from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.runs.progress import Progress
 from sionna_scldpc.runs.workers import check_workers
-from sionna_scldpc.simulation.counting import whole_count
 
+_DEFAULT_MAX_FRAMES = 100_000
+_MAX_COUNT = 10**18  # Frames are numbered in 64 bits.
 _USER_BATCH = 64
 _MAX_BATCH, _MAX_BATCH_BITS = 10**6, 2**30
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a point ends. A limit that does not apply is infinite."""
+
+    max_errors: float
+    min_frames: int
+    max_frames: float
+    max_seconds: float
+
+
+def checked_limits(max_errors: Any, min_frames: Any, max_frames: Any, max_seconds: Any) -> Limits:
+    """The limits of a point."""
+    least = whole_count("min_frames", min_frames, 0)
+    if max_frames is None and max_seconds is None:
+        max_frames = max(_DEFAULT_MAX_FRAMES, least)
+    limits = Limits(
+        count_limit("max_errors", max_errors), least, count_limit("max_frames", max_frames), time_limit(max_seconds)
+    )
+    if least > limits.max_frames:
+        raise ValueError(f"min_frames={least} is above max_frames={limits.max_frames}: lower it")
+    return limits
+
+
+def whole_count(name: str, value: Any, low: int = 1, high: int = _MAX_COUNT) -> int:
+    """A count, which may be a whole float such as 1e6."""
+    return integer(name, int(value) if isinstance(value, float) and value.is_integer() else value, low, high)
+
+
+def count_limit(name: str, value: Any) -> float:
+    """A count, or infinity for None."""
+    return math.inf if value is None or (isinstance(value, float) and value == math.inf) else whole_count(name, value)
+
+
+def time_limit(max_seconds: Any) -> float:
+    """Seconds, or infinity for None."""
+    return math.inf if max_seconds is None else real("max_seconds", max_seconds, 0, strict=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +114,7 @@ class Setup:
         receivers: The link and the decoder of each curve. Equal decoders share one.
         experiments: That of each receiver at the first point.
         labels: The index of each label's receiver.
-        user_batch: The frames of a batch, if any of the user's functions take part.
+        in_caller: Whether a user's function takes part, and no cluster: then batches run in the calling thread.
     """
 
     def __init__(self, code: Any, algorithms: Any, axes: Mapping[str, Any], options: SimulationOptions) -> None:
@@ -83,11 +123,12 @@ class Setup:
         self.receivers: list[Receiver] = []
         self.experiments: list[Experiment] = []
         self.labels: dict[str, int] = {}
-        self.user_batch: int | None = None
         if options.link is None:
             self._on_channel(code, algorithms, axes)
         else:
             self._on_links(code, algorithms, axes)
+        functions = options.link is not None or any(isinstance(one.decoder, DecoderFunction) for one in self.receivers)
+        self.in_caller = functions and options.client is None
 
     def _on_channel(self, code: Any, algorithms: Any, axes: Mapping[str, Any]) -> None:
         options, random = self.options, self.options.codewords == "random"
@@ -102,7 +143,7 @@ class Setup:
         self._set_points(*given_points(f"channel={channel.name!r}", channel.units, channel.max_probability, axes), code)
         batch_size = self._batch_size(code)
         if not all(isinstance(decoder, Algorithm) for decoder in decoders.values()):
-            self.user_batch = batch_size = batch_size or min(batch_frames(code.n), _USER_BATCH)
+            batch_size = batch_size or min(batch_frames(code.n), _USER_BATCH)
         links = {window: BuiltInLink.build(transmitter, window, random, batch_size) for window in set(windows.values())}
         if not channel.keyed_by_name:  # A fault of the channel shows before a file is made.
             next(iter(links.values())).frames(self.points[0], self.seed, 0, 1)
@@ -118,13 +159,13 @@ class Setup:
         functions = labelled("link", self.options.link)
         curves = _curves_on_links(list(functions), algorithms, code)
         self._set_points(*given_points("link=", ("ebno_db", "esno_db"), 0, axes), code)
-        self.user_batch = self._batch_size(code) or _USER_BATCH
+        batch_size = self._batch_size(code) or _USER_BATCH
         decodes = any(decoder is not None for _, decoder in curves.values())
         reader = LinkReader(order) if decodes and order is not None else None
         if reader is None and interleaver is not None:
             raise ValueError("interleaver has no effect on a link without a code and a decoder for its LLRs: drop it")
         links = {
-            name: UserLink(name, function, code, reader, symbol_bits or 0, self.user_batch)
+            name: UserLink(name, function, code, reader, symbol_bits or 0, batch_size)
             for name, function in functions.items()
         }
         for label, (name, decoder) in curves.items():
@@ -156,9 +197,8 @@ class Setup:
         """A user's function as a `DecoderFunction` with its fingerprint; any other decoder as it is."""
         if decoder is None or isinstance(decoder, Algorithm):
             return decoder
-        random = self.options.codewords == "random"
-        function = DecoderFunction(decoder, code, batch_size=self._batch_size(code), random=random)
-        function.identify(label, link.first_frames(self.points[0], self.seed).llr)
+        function = DecoderFunction(decoder, code, random=self.options.codewords == "random")
+        function.identify(label, link.first_frames(self.points[0], self.seed).llr, link.batch_size)
         return function
 
     def _add(self, label: str, receiver: Receiver, code: Code | None) -> None:

@@ -12,8 +12,7 @@ from scipy import special, stats
 import sionna_scldpc as sc
 from sionna_scldpc._records import is_shipped, record_from_dict, record_types
 from sionna_scldpc.channels import BlockFading, Rician
-from sionna_scldpc.channels.base import as_channel
-from sionna_scldpc.channels.noise import Noise
+from sionna_scldpc.channels.base import Noise, as_channel
 from sionna_scldpc.channels.order import SendingOrder
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.kernels.noise import fill_normal, stream_key

@@ -6,8 +6,8 @@ import pytest
 from scipy.special import logsumexp
 
 from sionna_scldpc.channels import Rayleigh
-from sionna_scldpc.channels.noise import Noise
-from sionna_scldpc.channels.qam import axis_columns, fill_qam
+from sionna_scldpc.channels.base import Noise
+from sionna_scldpc.channels.transmitter import axis_columns, fill_qam
 from sionna_scldpc.kernels.noise import stream_key
 
 SYMBOLS = 301  # More than a tile, and no whole number of vectors.

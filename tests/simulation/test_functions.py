@@ -91,7 +91,7 @@ def test_the_user_may_name_the_version():
 @pytest.mark.parametrize(
     ("function", "options", "message"),
     [
-        (lambda llr: llr[:, :5], {}, r"returned the shape \[16, 5\].*\[16, 384\] or \[16, 162\]"),
+        (lambda llr: llr[:, :5], {}, r"returned the shape \[64, 5\].*\[64, 384\] or \[64, 162\]"),
         (lambda llr: llr[0], {}, "returned the shape"),
         (lambda llr: None, {}, "returned None"),
         (lambda llr: llr * np.nan, {}, "NaN"),

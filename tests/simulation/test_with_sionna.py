@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sionna_scldpc as sc
-from sionna_scldpc.channels.noise import Noise
+from sionna_scldpc.channels.base import Noise
 from sionna_scldpc.channels.transmitter import Transmitter
 from sionna_scldpc.kernels.noise import stream_key
 from sionna_scldpc.links.reader import as_array
