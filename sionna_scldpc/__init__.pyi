@@ -18,6 +18,7 @@ from .algorithms.tables import Tables as Tables
 from .algorithms.window import Window as Window
 from .analysis.codewords import LightCodewords as LightCodewords
 from .analysis.codewords import light_codewords as light_codewords
+from .analysis.doping import doped_stream as doped_stream
 from .analysis.evolution import decoding_wave as decoding_wave
 from .analysis.limits import capacity as capacity
 from .analysis.limits import net_coding_gain as net_coding_gain
@@ -75,6 +76,7 @@ from .results.curves import Results as Results
 from .results.curves import load_results as load_results
 from .results.curves import merge_results as merge_results
 from .results.point import Point as Point
+from .results.streams import StreamResults as StreamResults
 from .rules import FixedPointMinSum as FixedPointMinSum
 from .rules import LookupMinSum as LookupMinSum
 from .rules import MinStar as MinStar

@@ -20,6 +20,7 @@ _KINDS = {
     "algorithm": "an algorithm",
     "checkpoint": "a training checkpoint",
     "floor": "floor estimates",
+    "streams": "results of endless streams",
     "design": "a design's search",
     "export": "a table of a fixed-point export",
     "picture": "a picture",

@@ -107,7 +107,7 @@ class Evolution:
         for active, targets in self._stages:
             while not settle(*state, *graph.checks_of(active), self._goal + 6, TOLERANCE, scratch, _EDGES_A_CALL):
                 pass
-            if totals[graph.variables_of(targets)].min() < self._goal:
+            if totals[graph.variables_of(targets)].min(initial=math.inf) < self._goal:
                 if len(self._stages) == 1:  # A better channel passes the point where a worse one stalled.
                     self._stalled = messages
                 return False

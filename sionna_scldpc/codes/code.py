@@ -39,6 +39,8 @@ class Code:
         punctured: Columns that are not sent.
         known: Columns that are fixed to 0 and not sent: shortening and doping.
         info_positions: The columns that hold the information bits, ascending; by default the encoder chooses them.
+        doping: `(period, positions, bits)`: in the last `positions` of every `period` positions, the first `bits` bits
+            are known too. That holds at any length and in an endless stream. `doped_stream` works it out.
 
     >>> code = Code([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
     >>> code.n, code.k, code.girth
@@ -54,6 +56,7 @@ class Code:
     ring: Chain | None
     punctured: NDArray[np.int64]
     known: NDArray[np.int64]
+    doping: periodic.Doping | None
     _pcm: csr_matrix
     _chosen_info: NDArray[np.int64] | None
 
@@ -66,6 +69,7 @@ class Code:
         punctured: ArrayLike = (),
         known: ArrayLike = (),
         info_positions: ArrayLike | None = None,
+        doping: tuple[int, int, int] | None = None,
     ) -> None:
         pcm, z = binary_matrix(pcm), integer("z", z)
         m, n = map(int, pcm.shape)
@@ -73,6 +77,10 @@ class Code:
         punctured, known = index_set("punctured", punctured, n, "column"), index_set("known", known, n, "column")
         if len(both := np.intersect1d(punctured, known, assume_unique=True)):
             raise ValueError(f"column {both[0]} is in both punctured and known: keep it in one of them")
+        if doping is not None:
+            doping = periodic.Doping.checked(doping, chain, z)
+            known = frozen(np.union1d(known, doping.columns(chain.length, chain.variables * z)))
+            punctured = frozen(np.setdiff1d(punctured, known, assume_unique=True))
         if len(punctured) + len(known) == n:
             raise ValueError(f"punctured and known cover all {n} columns: leave at least one to send")
         info = None if info_positions is None else info_set(info_positions, n, known)
@@ -80,7 +88,7 @@ class Code:
         if ring:
             chain = fitting_chain(pcm, z, None)
         vars(self).update(_pcm=pcm, m=m, n=n, z=z, chain=chain, ring=ring)
-        vars(self).update(punctured=punctured, known=known, _chosen_info=info)
+        vars(self).update(punctured=punctured, known=known, doping=doping, _chosen_info=info)
 
     @property
     def pcm(self) -> csr_matrix:
@@ -91,7 +99,7 @@ class Code:
     def _options(self) -> dict[str, Any]:
         """The keyword arguments that make this code from its matrix."""
         columns = {"punctured": self.punctured, "known": self.known, "info_positions": self._chosen_info}
-        return {"z": self.z, "chain": self.ring or self.chain, **columns}
+        return {"z": self.z, "chain": self.ring or self.chain, "doping": self.doping, **columns}
 
     @cached_property
     def sent_positions(self) -> NDArray[np.int64]:
@@ -179,7 +187,7 @@ class Code:
             opened: dict[str, Any] = {"chain": replace(self.ring, tail_biting=False), "info_positions": None}
             source = Code(periodic.unwrapped(self._pcm, self.ring, self.z), **self._options | opened)
         pcm, punctured, known = periodic.continued(source, chain)
-        return Code(pcm, z=self.z, chain=chain, punctured=punctured, known=known)
+        return Code(pcm, z=self.z, chain=chain, punctured=punctured, known=known, doping=self.doping)
 
     def doped(self, positions: ArrayLike, *, fraction: float = 1.0) -> Code:
         """The code with variable-node doping: known zeros, which stop error propagation and lower k.
@@ -195,7 +203,8 @@ class Code:
         if not count:
             raise ValueError(f"fraction={fraction} dopes none of a position's {size} bits: use {1 / size:.3g} or more")
         known = np.union1d(self.known, chosen[:, None] * size + np.arange(count) * size // count)
-        return Code(self._pcm, z=self.z, chain=chain, punctured=np.setdiff1d(self.punctured, known), known=known)
+        punctured = np.setdiff1d(self.punctured, known)
+        return Code(self._pcm, z=self.z, chain=chain, punctured=punctured, known=known, doping=self.doping)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the code to a file; the same as `save_code(code, path)`."""
@@ -215,6 +224,8 @@ class Code:
             digest.update(b"ring" + np.array([self.ring.length, self.ring.memory], "<i8").tobytes())
         if self._chosen_info is not None:
             digest.update(b"info" + self._chosen_info.astype("<i8").tobytes())
+        if self.doping:
+            digest.update(b"doping" + np.array(self.doping, "<i8").tobytes())
         return digest.hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
@@ -230,6 +241,7 @@ class Code:
         parts += [f"length={chain.length}", f"memory={chain.memory}"] * (not chain.is_block)
         parts += ["tail-biting"] * chain.tail_biting
         parts += [f"{name}={len(getattr(self, name))}" for name in ("punctured", "known") if len(getattr(self, name))]
+        parts += [str(self.doping)] * bool(self.doping)
         return f"<Code {', '.join(parts)}, fingerprint={self.fingerprint}>"
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:

@@ -5,17 +5,46 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_matrix, csr_matrix
 
+from sionna_scldpc._arguments import integer
 from sionna_scldpc.codes._checks import check_size
 from sionna_scldpc.codes.chain import Chain
 
 if TYPE_CHECKING:
     from sionna_scldpc.codes.code import Code
+
+SENT, PUNCTURED, KNOWN = range(3)
+
+
+class Doping(NamedTuple):
+    """Known bits that recur for ever: the first `bits` bits of the last `positions` in every `period` positions."""
+
+    period: int
+    positions: int
+    bits: int
+
+    @classmethod
+    def checked(cls, given: Any, chain: Chain, z: int) -> Doping:
+        if not isinstance(given, tuple | list) or len(given) != 3:
+            raise ValueError(f"doping={given!r} is not (period, positions, bits): give three whole numbers")
+        if chain.tail_biting or chain.is_block:
+            raise ValueError(f"doping={given!r} repeats along a chain: on a ring or a block code, use code.doped")
+        period = integer("doping's period", given[0], 2, 10**6)
+        positions = integer("doping's positions", given[1], 1, period - 1)
+        return cls(period, positions, integer("doping's bits", given[2], 1, chain.variables * z))
+
+    def covers(self, position: Any) -> Any:
+        """Whether a position is doped, or each of an array."""
+        return position % self.period >= self.period - self.positions
+
+    def columns(self, length: int, size: int) -> NDArray[np.int64]:
+        """Those that it makes known in `length` positions of `size` bits."""
+        return (np.flatnonzero(self.covers(np.arange(length)))[:, None] * size + np.arange(self.bits)).ravel()
 
 
 def matrix_period(code: Code) -> int | None:
@@ -33,7 +62,19 @@ def matrix_period(code: Code) -> int | None:
 def full_period(code: Code) -> int | None:
     """The period of the matrix together with its punctured and known bits, or None."""
     marks = _marks_period(code)
-    return math.lcm(code.period, marks) if code.period and marks and code._chosen_info is None else None
+    if not (code.period and marks and code._chosen_info is None):
+        return None
+    return math.lcm(code.period, marks, code.doping.period if code.doping else 1)
+
+
+def endless_marks(code: Code) -> list[NDArray[np.uint8]]:
+    """The `SENT`, `PUNCTURED` or `KNOWN` of each bit, for each position of one period. Equal ones are one array."""
+    if (period := full_period(code)) is None:
+        raise ValueError(f"terminated=False cannot continue this code, because {why_not_periodic(code)}")
+    plain = list(_marks(code)[: _marks_period(code)])
+    doping = code.doping or Doping(1, 0, 0)
+    doped = [np.concatenate([np.full(doping.bits, KNOWN, np.uint8), row[doping.bits :]]) for row in plain]
+    return [(doped if doping.covers(position) else plain)[position % len(plain)] for position in range(period)]
 
 
 def why_not_periodic(code: Code) -> str:
@@ -65,7 +106,7 @@ def continued(code: Code, chain: Chain) -> tuple[csr_matrix, NDArray[np.int64], 
     shape = chain.shape(code.z)
     marks = _marks(code)[np.arange(length) % marks_period]
     pcm = csc_matrix((copied.data, (copied.indices + moves) % shape[0], copied.indptr), shape)
-    return pcm.tocsr(), np.flatnonzero(marks == 1), np.flatnonzero(marks == 2)
+    return pcm.tocsr(), np.flatnonzero(marks == PUNCTURED), np.flatnonzero(marks == KNOWN)
 
 
 def unwrapped(pcm: csr_matrix, ring: Chain, z: int) -> csr_matrix:
@@ -77,10 +118,13 @@ def unwrapped(pcm: csr_matrix, ring: Chain, z: int) -> csr_matrix:
 
 
 def _marks(code: Code) -> NDArray[np.uint8]:
-    """[length, bits a position]: 0 for sent, 1 for punctured and 2 for known."""
+    """[length, bits a position], as they would be without `code.doping`."""
     marks = np.zeros(code.n, np.uint8)
-    marks[code.punctured], marks[code.known] = 1, 2
-    return marks.reshape(code.chain.length, -1)
+    marks[code.punctured], marks[code.known] = PUNCTURED, KNOWN
+    rows = marks.reshape(code.chain.length, -1)
+    if code.doping:
+        rows[code.doping.covers(np.arange(len(rows))), : code.doping.bits] = rows[0, : code.doping.bits]
+    return rows
 
 
 def _marks_period(code: Code) -> int | None:

@@ -12,7 +12,7 @@ from sionna_scldpc.codes._checks import bit_array
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.encoding.banded import endless_steps
 from sionna_scldpc.codes.encoding.equations import Equations
-from sionna_scldpc.codes.periodic import full_period, why_not_periodic
+from sionna_scldpc.codes.periodic import SENT, endless_marks
 
 
 class StreamEncoder:
@@ -38,10 +38,8 @@ class StreamEncoder:
         self._size = code.chain.variables * code.z
         self._kept = code.chain.memory * self._size
         if not terminated:
-            period = full_period(code)
-            if period is None:
-                raise ValueError(f"terminated=False cannot continue this code, because {why_not_periodic(code)}")
-            self._cycle = endless_steps(code, period)
+            self._marks = endless_marks(code)
+            self._cycle = endless_steps(code, len(self._marks))
         self.reset()
 
     def reset(self) -> None:
@@ -53,6 +51,14 @@ class StreamEncoder:
     def code(self) -> Code:
         """The code that the stream follows."""
         return self._code
+
+    @property
+    def coderate(self) -> float:
+        """Information bits for each sent bit. An endless stream loses rate to its doping only."""
+        if self._terminated:
+            return self._code.coderate
+        info = sum(len(step.given) - self._kept for step in self._cycle)
+        return float(info / sum(np.count_nonzero(marks == SENT) for marks in self._marks))
 
     @property
     def position(self) -> int:
@@ -73,6 +79,14 @@ class StreamEncoder:
     def info_positions(self) -> NDArray[np.int64]:
         """Where the next `push` will put its input, among the bits that it returns."""
         return np.zeros(0, np.int64) if self._next is None else self._next.given[self._kept :] - self._kept
+
+    @property
+    def sent_positions(self) -> NDArray[np.int64]:
+        """Which of the bits that the next `push` returns go over the channel: all but the punctured and the known."""
+        if not self._terminated:
+            return np.flatnonzero(self._marks[self._position % len(self._marks)] == SENT)
+        sent, first = self._code.sent_positions, self._position * self._size
+        return sent[slice(*np.searchsorted(sent, [first, first + self._size]))] - first
 
     def push(self, bits: ArrayLike) -> NDArray[np.uint8]:
         """Encode `[..., num_info_bits]` bits into all z * n_v bits of the next position, punctured and known included.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from sionna_scldpc._arguments import flag
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.periodic import full_period, why_not_periodic
+from sionna_scldpc.codes.periodic import KNOWN, endless_marks
 from sionna_scldpc.decoding.result import Decoded, checks_hold
 from sionna_scldpc.engine import Stream
 from sionna_scldpc.engine.inputs import as_frames, check_pair, real_dtype, refuse_nan
@@ -41,10 +42,11 @@ class StreamDecoder:
     def __init__(self, code: Code, algorithm: Algorithm, *, terminated: bool = True, precision: str = "single") -> None:
         check_pair(code, algorithm)
         algorithm.check(code)
+        algorithm = algorithm.pinned(code)
         outline = algorithm.outline(code)
         if outline.whole_chain or outline.revisits:
             raise TypeError(
-                f"algorithm is a {type(algorithm).__name__}, which needs positions that a stream has given out or not "
+                f"algorithm is a {algorithm.type_name}, which needs positions that a stream has given out or not "
                 "yet received: pass Window(...), Adaptive(...) or WindowExtension(...)"
             )
         if outline.goes_round(code):
@@ -55,19 +57,26 @@ class StreamDecoder:
             raise ValueError("detector='genie' needs the whole codeword: use detector='parity' in a stream")
         self._terminated, self._size = flag("terminated", terminated), outline.span
         memory, ring = code.chain.memory, 0
-        if not terminated:
-            period = full_period(code)
-            if period is None:
-                raise ValueError(f"terminated=False cannot continue this code, because {why_not_periodic(code)}")
+        self._bits = code.z * code.chain.variables
+        if terminated:
+            self._known = list(np.isin(np.arange(code.n), code.known).reshape(-1, self._bits))
+        else:
+            self._known = [marks == KNOWN for marks in endless_marks(code)]
             # The state is a ring of whole periods, so the window can jump back by one ring and see the same graph.
+            period = code.period or 1
             ring = -(-(self._size + 2 * memory) // period) * period
             code = code.with_length(ring + self._size + 3 * memory)
         self._code, self._real = code, real_dtype(precision)
         self._stream = Stream(code, outline, self._real, ring)
         self._ring, self._jump_at = ring, ring + 2 * memory
-        self._bits = code.z * code.chain.variables
-        self._known = np.isin(np.arange(code.n), code.known).reshape(-1, self._bits) if len(code.known) else None
         self.reset()
+
+    def _fresh(self) -> StreamDecoder:
+        """A new stream that shares what was compiled."""
+        twin = object.__new__(StreamDecoder)
+        vars(twin).update(vars(self), _stream=copy.copy(self._stream))
+        twin.reset()
+        return twin
 
     def reset(self) -> None:
         """Start a new stream, which may have another batch shape."""
@@ -99,15 +108,25 @@ class StreamDecoder:
         if self._batch not in (None, batch):
             raise ValueError(f"llr has batch shape {batch}, but the stream has {self._batch}: keep to that")
         refuse_nan(frames)
-        if self._known is not None:
-            frames = np.where(self._known[self._arriving], -np.inf, frames).astype(frames.dtype)
+        if (known := self._known[self._position % len(self._known)]).any():
+            frames = np.where(known, -np.inf, frames).astype(frames.dtype)
+        return self._take(frames, batch)
+
+    @property
+    def _room(self) -> int:
+        """The most positions of an endless stream that `_take` accepts now: those up to the window's next jump."""
+        return self._jump_at + self._size - 1 - self._arriving
+
+    def _take(self, frames: NDArray[Any], batch: tuple[int, ...]) -> Decoded:
+        """`push` for the checked LLRs of one or more positions, with those of known bits in place."""
         if self._batch is None:
             self._batch = batch
             self._stream.reset(len(frames))
-        self._done = self._terminated and self._arriving + 1 == self._code.chain.length
-        stop = self._arriving + 1 if self._done else max(self._arriving + 2 - self._size, 0)
-        result = self._advance(frames, stop)
-        self._position, self._arriving = self._position + 1, self._arriving + 1
+        count = frames.shape[1] // self._bits
+        end = self._arriving + count
+        self._done = self._terminated and end == self._code.chain.length
+        result = self._advance(frames, end if self._done else max(end + 1 - self._size, 0))
+        self._position, self._arriving = self._position + count, end
         if self._ring and self._front == self._jump_at:
             self._front, self._arriving = self._front - self._ring, self._arriving - self._ring
         return result

@@ -174,13 +174,3 @@ def decode_frames(work: Workspace, program: Program, job: Job, frame: int, stop:
                 job.counts[frame + lane, field] = work.counts[lane, field]
         frame += frames
     return invalid
-
-
-@kernel(_nrt=False)
-def advance(work: Workspace, program: Program, arriving: int, first: int, stop: int, alarmed: int, mask: int) -> int:
-    """A stream's step: take in position `arriving`, if it is in the chain, and decide `first:stop`."""
-    shape, sweep = program.shape[0], program.sweeps[0]
-    enter(work.machine, shape, arriving, arriving + 1, mask)
-    for front in range(first, stop):
-        alarmed = stage(work, program, sweep, front, m.REMEMBER if shape.remember else 0, alarmed, mask)
-    return alarmed

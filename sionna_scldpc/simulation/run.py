@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sionna_scldpc._arguments import warn
+from sionna_scldpc._arguments import flag, warn
 from sionna_scldpc._signatures import forwards_to
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.channels.points import OperatingPoint
@@ -25,6 +26,7 @@ from sionna_scldpc.runs.progress import Display, open_display
 from sionna_scldpc.runs.workers import Workers, open_workers
 from sionna_scldpc.simulation.counting import Chunk, Collector, Tally, run_chunk
 from sionna_scldpc.simulation.setup import Limits, Setup, SimulationOptions, checked_limits
+from sionna_scldpc.simulation.streams import simulate_streams
 
 _REPLAYED_SHARE, _MOST_REPLAYED = 1 / 32, 64  # Of a resumed point's batches: from its start, and as many with failures.
 
@@ -40,12 +42,15 @@ def simulate(
     *,
     esno_db: ArrayLike | None = None,
     probability: ArrayLike | None = None,
+    terminated: bool = True,
+    stream_length: int | None = None,
     max_errors: int | None = 100,
     min_frames: int = 0,
     max_frames: float | None = None,
+    max_bits: float | None = None,
     max_seconds: float | None = None,
     **options: Any,
-) -> Results:
+) -> Any:
     """Measure error rates. Every decoder sees the same frames, and the counts do not depend on threads or workers.
 
     Ctrl-C ends the run and returns what was counted, with `interrupted` set.
@@ -73,9 +78,13 @@ def simulate(
         info_only: Whether the table, the plots and `max_errors` go by the information bits alone. By default they do on
             a code that names those bits, as `nr_code` and `link_code` do. A point keeps both kinds of count.
         rate: The rate that defines Eb/N0. By default `code.coderate`, or 1 − n_c/n_v for a detached window.
+        terminated: False measures endless streams of a periodic chain. A frame is then a stream, an error is an error
+            event, Eb/N0 is at the stream's rate, and `path` is a JSON file.
+        stream_length: The positions that each of those is followed for: by default whole periods, 500 or more.
         max_errors: A decoder leaves a point at the frame that gives it this many frame errors; None for no limit.
         min_frames: But not before this many frames.
         max_frames: And at the latest after this many: by default 100,000, or with `max_seconds` no limit.
+        max_bits: For streams, the most sent bits: by default 1e9, unless `max_frames` or `max_seconds` is given.
         max_seconds: The time that this call may spend on each point.
         seed: Chooses the noise and the codewords.
         path: A CSV file to add counts to as they come. Frames that it holds for this seed are not simulated again.
@@ -83,6 +92,9 @@ def simulate(
         client: A `dask.distributed.Client` to run on instead.
         progress: By default a live table in a terminal or notebook. True also writes lines to a log, False shows
             nothing, and a function is called with the results so far.
+
+    Returns:
+        `Results`, or for streams `StreamResults`.
 
     >>> import sionna_scldpc as sc
     >>> code = sc.Ensemble.regular(3, 6).lift(z=20, length=10, seed=0)
@@ -92,6 +104,11 @@ def simulate(
     """
     limits = checked_limits(max_errors, min_frames, max_frames, max_seconds)
     axes = {"ebno_db": ebno_db, "esno_db": esno_db, "probability": probability}
+    if not flag("terminated", terminated):
+        limits = replace(limits, max_frames=math.inf) if max_frames is None else limits
+        return simulate_streams(code, algorithms, axes, SimulationOptions(**options), limits, max_bits, stream_length)
+    if max_bits is not None or stream_length is not None:
+        raise ValueError("max_bits and stream_length are for endless streams: add terminated=False, or use max_frames")
     setup = Setup(code, algorithms, axes, SimulationOptions(**options))
     with open_campaign(setup, [point.value for point in setup.points]) as campaign:
         for index, point in enumerate(setup.points):

@@ -72,7 +72,7 @@ class Eliminator:
 
 def endless_steps(code: Code, period: int) -> list[Equations]:
     """The equations of each position of one period, for the chain that continues `code` and never terminates."""
-    first = -(-code.chain.memory // period) * period
+    first = code.chain.memory
     code = code.with_length(first + period + 1)
     eliminator = Eliminator(code.pcm, code.chain, code.z, code.known, code.punctured)
     # Later checks can constrain a position where B0 is singular. The space of such constraints only grows from
@@ -81,7 +81,7 @@ def endless_steps(code: Code, period: int) -> list[Equations]:
         before = eliminator.pending
         steps = [eliminator.step(first + phase) for phase in reversed(range(period))]
         if eliminator.pending == before:
-            return steps[::-1]
+            return [steps[(first - 1 - position) % period] for position in range(period)]
 
 
 class Steps:

@@ -15,7 +15,7 @@ from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.files.reading import from_lists, to_lists
 
-KIND, VERSION = "code", 2
+KIND, VERSION = "code", 3
 _FORMAT = f"sionna_scldpc.{KIND}"
 _Index = Annotated[int, msgspec.Meta(ge=0, le=MAX_SIDE)]
 _Size = Annotated[int, msgspec.Meta(ge=1)]
@@ -29,7 +29,7 @@ class _Sizes(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class _Saved(msgspec.Struct, forbid_unknown_fields=True):
-    """The fields of a file. Version 1 lacks the last two."""
+    """The fields of a file. Version 2 lacks the last one, and version 1 the last three."""
 
     format: str
     version: _Size
@@ -41,6 +41,7 @@ class _Saved(msgspec.Struct, forbid_unknown_fields=True):
     rows: list[list[_Index]] | None = None
     tail_biting: bool = False
     info_positions: list[tuple[_Index, _Index]] | None = None
+    doping: tuple[_Size, _Size, _Size] | None = None
 
 
 def code_to_dict(code: Code) -> dict[str, Any]:
@@ -57,6 +58,8 @@ def code_to_dict(code: Code) -> dict[str, Any]:
     added: dict[str, Any] = {"tail_biting": True} if code.ring else {}
     if code._chosen_info is not None:
         added["info_positions"] = _to_ranges(code._chosen_info)
+    if code.doping:
+        added["doping"] = list(code.doping)
     return {
         "format": _FORMAT,
         "version": VERSION,
@@ -101,7 +104,7 @@ def code_from_dict(data: Any) -> Code:
     pcm = _matrix(saved, *chain.shape(), saved.z)
     ranges = {"punctured": saved.punctured, "known": saved.known, "info_positions": saved.info_positions}
     columns = {name: _from_ranges(name, pairs, pcm.shape[1]) for name, pairs in ranges.items() if pairs is not None}
-    return Code(pcm, z=saved.z, chain=chain, **columns)
+    return Code(pcm, z=saved.z, chain=chain, doping=saved.doping, **columns)
 
 
 def _matrix(saved: _Saved, checks: int, variables: int, z: int) -> csr_matrix:

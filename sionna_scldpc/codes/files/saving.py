@@ -72,6 +72,7 @@ def save_code(code: Code, path: PathLike, *, format: str | None = None) -> None:
     counts = {"punctured": len(code.punctured) * (format != "qc"), "known": len(code.known)}
     lost = [f"the {count} {name} bits" for name, count in counts.items() if count]
     lost += ["the information positions"] * (code._chosen_info is not None) + ["the ring's positions"] * bool(code.ring)
+    lost += ["the doping's period"] * bool(code.doping)
     if lost:
         warn(f"{path} does not record {' and '.join(lost)}: save the code as .json to keep them")
 

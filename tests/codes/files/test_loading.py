@@ -159,7 +159,7 @@ def test_pickles_and_huge_array_headers_are_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"z": "5"}, r"Expected `int`, got `str` - at `\$.z`"),
         ({"z": 10**9}, "limit"),
         ({"circulants": [[0, 0, 5]]}, r"circulants\[0\]"),
