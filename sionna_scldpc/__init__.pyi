@@ -63,6 +63,7 @@ from .floor import FloorPoint as FloorPoint
 from .floor import FloorResults as FloorResults
 from .floor import estimate_floor as estimate_floor
 from .floor import load_floor as load_floor
+from .floor.scaling import ScalingLaw as ScalingLaw
 from .hardware.export import export_fixed_point as export_fixed_point
 from .layers import ActiveCollection as ActiveCollection
 from .layers import BlockErrorLoss as BlockErrorLoss

@@ -23,21 +23,25 @@ class StreamTask:
 
     Attributes:
         code, algorithm, channel: Fingerprints.
+        revision: Of the algorithm on this code.
         rate: The one that defines Eb/N0.
         positions: Those that count, of each stream.
         window: The decoder's span in positions.
+        doped: Whether some positions have more known bits than others.
         sent_bits, info_bits, code_bits: The means of a position. `code_bits` are all that are not known.
     """
 
     code: str
     algorithm: str
     channel: str
+    revision: int
     unit: str
     value: float
     rate: float
     seed: int
     positions: int
     window: int
+    doped: bool
     z: int
     sent_bits: float
     info_bits: float

@@ -23,7 +23,7 @@ from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.periodic import KNOWN, SENT, endless_marks
 from sionna_scldpc.codes.stream import StreamEncoder
 from sionna_scldpc.decoding.stream import StreamDecoder
-from sionna_scldpc.kernels.noise import fill_bits
+from sionna_scldpc.kernels.noise import fill_bits, stream_key
 from sionna_scldpc.links.decoders import checked_decoder, labelled
 from sionna_scldpc.results.streams import StreamCounts, StreamPoint, StreamResults, StreamTask, resumed, save_point
 from sionna_scldpc.runs.progress import open_display
@@ -33,7 +33,8 @@ from sionna_scldpc.simulation.setup import SimulationOptions
 
 _LEAST_POSITIONS, _DEFAULT_BITS = 500, 1e9
 _STREAM_NUMBER = 2**32  # A position draws its random numbers as frame number stream × this + position.
-_BATCH_BITS, _PIECE_BITS = 2**17, 2**22  # In one position of all of a task's streams, and in one call of the decoder.
+_BATCH_BITS, _PIECE_BITS = 2**14, 2**19  # In one position of all of a task's streams, and in one call of the decoder.
+_WORD_BITS, _LONGEST_BITS = 2**25, 2**31  # In all codewords, unless one is longer; and in one.
 _SAVE_SECONDS = 10.0
 
 
@@ -54,8 +55,10 @@ def simulate_streams(
     decoders = {label: _checked(label, one, code) for label, one in labelled("algorithms", algorithms).items()}
     marks = np.array(endless_marks(code))
     positions = math.ceil(_LEAST_POSITIONS / len(marks)) * len(marks)
-    positions = positions if stream_length is None else whole_count("stream_length", stream_length, 1, 10**7)
+    if stream_length is not None:
+        positions = whole_count("stream_length", stream_length, 1, _LONGEST_BITS // marks.shape[1])
     sent_bits, code_bits = (float(chosen.sum() / len(marks)) for chosen in (marks == SENT, marks != KNOWN))
+    doped = bool(np.ptp((marks == KNOWN).sum(axis=1)))
     info_bits = _encoder(code).coderate * sent_bits
     rate = round(real("rate", info_bits / sent_bits if options.rate is None else options.rate, 1e-9, 1), 9)
     if max_bits is None and limits.max_frames == limits.max_seconds == math.inf:
@@ -72,8 +75,8 @@ def simulate_streams(
     done: list[StreamPoint] = []
     with open_workers(options.threads, options.client) as workers, open_display(options.progress) as display:
         for label, algorithm in decoders.items():
-            names = code.fingerprint, f"{algorithm.fingerprint}.{algorithm.revision(code)}", transmitter.fingerprint
-            sizes = positions, algorithm.outline(code).span, code.z, sent_bits, info_bits, code_bits
+            names = code.fingerprint, algorithm.fingerprint, transmitter.fingerprint, algorithm.revision(code)
+            sizes = positions, algorithm.outline(code).span, doped, code.z, sent_bits, info_bits, code_bits
             link = workers.share((code, algorithm, transmitter))
             for value in sorted(values):
                 task = StreamTask(*names, unit, value, rate, int(options.seed), *sizes)
@@ -108,7 +111,7 @@ def _new_streams(
     workers: Workers, link: Any, task: StreamTask, counts: StreamCounts, limits: Limits
 ) -> Iterator[StreamCounts]:
     """The totals after each further stream, until a limit is met."""
-    deadline, batch = time.monotonic() + limits.max_seconds, int(np.clip(_BATCH_BITS // task.code_bits, 8, 64))
+    deadline, batch = time.monotonic() + limits.max_seconds, int(np.clip(_BATCH_BITS // task.code_bits, 1, 64))
 
     def finished() -> bool:
         enough = counts.events >= limits.max_errors and counts.streams >= limits.min_frames
@@ -136,45 +139,52 @@ def _decoder(code: Code, algorithm: Algorithm) -> StreamDecoder:
     return StreamDecoder(code, algorithm, terminated=False)
 
 
+@lru_cache(maxsize=1)
+def _codewords(code: Code, positions: int, seed: int) -> NDArray[np.uint8]:
+    """`[word, position, bit]`: the few random words that all streams share. Each stream has noise of its own."""
+    encoder, size = copy.copy(_encoder(code)), code.z * code.chain.variables
+    encoder.reset()
+    words = np.empty((int(np.clip(_WORD_BITS // (positions * size), 1, 64)), positions, size), np.uint8)
+    for position in range(positions):
+        info = np.empty((len(words), encoder.num_info_bits), np.uint8)
+        fill_bits(info, stream_key(seed, "stream bits"), np.arange(len(words)) * _STREAM_NUMBER + position)
+        words[:, position] = encoder.push(info)
+    return words
+
+
 def _follow(
     link: tuple[Code, Algorithm, Transmitter], task: StreamTask, streams: range, cancelled: threading.Event | None
 ) -> list[StreamCounts]:
-    """Encode, send and decode these streams, for one window beyond the positions that count."""
+    """Send and decode these streams, until one window beyond the positions that count is decided."""
     code, algorithm, transmitter = link
-    encoder, decoder = copy.copy(_encoder(code)), _decoder(code, algorithm)._fresh()
-    encoder.reset()
-    marks, size = endless_marks(code), code.z * code.chain.variables
+    decoder, marks, numbers = _decoder(code, algorithm)._fresh(), endless_marks(code), np.array(streams)
+    words = _codewords(code, task.positions + 2 * task.window - 1, task.seed)
+    chosen, piece = numbers % len(words), max(_PIECE_BITS // (words.shape[2] * len(streams)), 1)
     key = partial(OperatingPoint(task.unit, task.value, task.rate).key, f"{transmitter.channel.name} stream", task.seed)
-    level, numbers = transmitter.level(task.unit, task.value, task.rate), np.array(streams) * _STREAM_NUMBER
-    piece = max(_PIECE_BITS // (size * len(streams)), 1)
-    waiting = np.empty((len(streams), 0, size), np.uint8)  # Sent, and not yet decided.
-    errors, edge_updates = [], np.zeros(len(streams), np.int64)
-    while left := task.positions + 2 * task.window - 1 - encoder.position:
+    level = transmitter.level(task.unit, task.value, task.rate)
+    errors, edge_updates = np.zeros((len(streams), task.positions + task.window), np.int64), 0 * numbers
+    while (first := decoder.position) < words.shape[1]:
         if cancelled and cancelled.is_set():
             return []
-        first = encoder.position
         starting = first < task.window  # The first stage's work, with its warm-up, is not counted.
-        count = min(task.window - first if starting else left, decoder._room, piece)
-        words = np.empty((len(streams), count, size), np.uint8)
-        for index in range(count):
-            info = np.empty((len(streams), encoder.num_info_bits), np.uint8)
-            fill_bits(info, key("bits"), numbers + encoder.position)
-            words[:, index] = encoder.push(info)
-        kinds = np.array([marks[(first + index) % len(marks)] for index in range(count)])
-        llr = _received(transmitter, words, kinds, level, key, (numbers[:, None] + first + np.arange(count)).ravel())
+        end = min(task.window if starting else words.shape[1], first + min(decoder._room, piece))
+        kinds = np.array([marks[position % len(marks)] for position in range(first, end)])
+        frames = (numbers[:, None] * _STREAM_NUMBER + np.arange(first, end)).ravel()
+        llr = _received(transmitter, words[chosen, first:end], kinds, level, key, frames)
         decoded = decoder._take(llr.reshape(len(streams), -1), (len(streams),))
-        decided, waiting = np.split(np.concatenate([waiting, words], axis=1), [decoded.bits.shape[1] // size], axis=1)
-        wrong = decoded.bits.reshape(decided.shape) != decided
-        errors.append(wrong.sum(axis=2) if wrong.any() else np.zeros(wrong.shape[:2], np.int64))
+        decided = slice(max(first + 1 - task.window, 0), max(end + 1 - task.window, 0))
+        sent = words[chosen, decided]
+        if (wrong := decoded.bits.reshape(sent.shape) != sent).any():
+            errors[:, decided] = wrong.sum(axis=2)
         edge_updates += 0 if starting else decoded.edge_updates
-    return [count_events(*each, task.window) for each in zip(np.hstack(errors), edge_updates, strict=True)]
+    return [count_events(*each, task.window) for each in zip(errors, edge_updates, strict=True)]
 
 
 def _received(
     transmitter: Transmitter, words: NDArray[np.uint8], marks: NDArray[np.uint8], level: float, key: Any, frames: Any
 ) -> NDArray[np.float32]:
     """The LLRs of `[streams, positions, bits]` words. Each position is a frame of the channel."""
-    symbols, unsent = words, np.nonzero(marks)
+    symbols = words
     if transmitter.symbol_bits > 1:  # Random bits fill the last symbol, and stand in for those that are not sent.
         filler = np.empty((len(frames), transmitter.code.n), np.uint8)
         fill_bits(filler, key("filler"), frames)
@@ -182,8 +192,10 @@ def _received(
         np.copyto(symbols[..., : words.shape[2]], words, where=marks == SENT)
     llr = np.empty(symbols.shape, np.float32)
     transmitter.send(llr.reshape(len(frames), -1), symbols.reshape(len(frames), -1), level, key, frames)
-    llr[:, *unsent] = np.where(marks[unsent] == KNOWN, -np.inf, 0)
-    return np.ascontiguousarray(llr[..., : words.shape[2]])
+    llr = np.ascontiguousarray(llr[..., : words.shape[2]])
+    if marks.any():
+        np.copyto(llr, np.where(marks == KNOWN, np.float32(-np.inf), np.float32(0)), where=marks != SENT)
+    return llr
 
 
 def count_events(errors: NDArray[np.int64], edge_updates: int, window: int) -> StreamCounts:
