@@ -28,8 +28,7 @@ from sionna_scldpc.links.decoders import checked_decoder, labelled
 from sionna_scldpc.results.streams import StreamCounts, StreamPoint, StreamResults, StreamTask, resumed, save_point
 from sionna_scldpc.runs.progress import open_display
 from sionna_scldpc.runs.workers import Workers, open_workers
-from sionna_scldpc.simulation.counting import Limits, whole_count
-from sionna_scldpc.simulation.setup import SimulationOptions
+from sionna_scldpc.simulation.setup import Limits, SimulationOptions, whole_count
 
 _LEAST_POSITIONS, _DEFAULT_BITS = 500, 1e9
 _STREAM_NUMBER = 2**32  # A position draws its random numbers as frame number stream × this + position.
