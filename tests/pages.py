@@ -65,7 +65,7 @@ def small_sizes():
 
 
 def run_examples(page):
-    """In order and in one namespace, in the working folder."""
+    """In order and in one namespace, in the working folder. Returns that namespace."""
     names = {"__name__": __name__}
     for language, text in examples(page):
         if language == "pycon":
@@ -81,3 +81,4 @@ def run_examples(page):
         else:
             with small_sizes():
                 exec(text, names)
+    return names

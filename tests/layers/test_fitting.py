@@ -86,14 +86,21 @@ def test_the_default_link_sends_the_encoders_qam_and_new_frames_each_time(code):
     assert not np.isin(np.abs(data[0][0]).min(axis=1), np.abs(llr).min(axis=1)).any()
 
 
-@pytest.mark.parametrize("kind", ["window", "ring"])
-def test_fit_from_the_parts_lowers_the_errors_on_fresh_frames(code, kind, tmp_path):
-    algorithm = POOR
-    if kind == "ring":
-        code = sc.Ensemble.regular(3, 6).lift(z=16, length=8, seed=0, girth=4, tail_biting=True)
-        algorithm = sc.BeliefPropagation(num_iter=5, rule=POOR.rule, early_stop=False)
-    encoder = sc.SCLDPCEncoder(code)
-    decoder = sc.NeuralWindowDecoder.from_algorithm(encoder, algorithm, tables="all", **SOFT)
+@pytest.mark.parametrize(("k", "n", "ebno_db", "batch_size"), [(200, 400, 2.0, 16), (12_000, 15_000, 3.3, 4)])
+def test_fit_improves_min_sum_on_a_block_and_on_a_ring(k, n, ebno_db, batch_size):
+    encoder = sc.SCLDPCEncoder(k, n)
+    decoder = sc.NeuralWindowDecoder(encoder, num_iter=10, cn_update="minsum", **SOFT)
+    model = model_of(decoder, keras.losses.BinaryCrossentropy(from_logits=True), learning_rate=0.02)
+    bits, llr = transmit(encoder, 25 * batch_size, sigma=(2 * k / n * 10 ** (ebno_db / 10)) ** -0.5)
+    before = frame_errors(model, bits, llr)
+    data = ActiveCollection(model, ebno_db, batch_size=batch_size, steps=15, pool_size=8 * batch_size)
+    model.fit(data, epochs=3, verbose=0)
+    print(before, frame_errors(model, bits, llr))
+    assert frame_errors(model, bits, llr) < before - 3 * before**0.5
+
+
+def test_fit_from_the_parts_lowers_the_errors_on_fresh_frames(encoder, tmp_path):
+    decoder = sc.NeuralWindowDecoder.from_algorithm(encoder, POOR, tables="all", **SOFT)
     model, (bits, llr) = model_of(decoder), transmit(encoder, 300, sigma=0.65)
     before, validation = frame_errors(model, bits, llr), NormalizedValidation([3, 4], errors=30)
     data = ActiveCollection(model, [3, 4], steps=6, pool_size=48)

@@ -7,6 +7,7 @@ import pytest
 import sionna
 from sionna import phy
 
+import sionna_scldpc as sc
 from tests.pages import PAGES, pages_with_examples, run_examples
 
 ldpc = phy.fec.ldpc
@@ -30,9 +31,14 @@ ARGUMENTS = [
 
 @pages_with_examples(using_sionna=True)
 def test_examples(page, tmp_path, monkeypatch):
+    """The link of the README runs under XLA too."""
     monkeypatch.chdir(tmp_path)
     phy.config.seed = 0
-    run_examples(page)
+    names = run_examples(page)
+    if page.name == "README.md" and not IS_SIONNA_2:
+        assert isinstance(names["decoder"], sc.NeuralWindowDecoder)
+        _, bler = phy.utils.sim_ber(names["link"], [-1.0, 3.0], 2, max_mc_iter=1, graph_mode="xla", verbose=False)
+        assert bler.numpy().tolist() == [1, 0]
 
 
 @pytest.mark.parametrize("row", ARGUMENTS, ids=lambda row: row[0].__qualname__)
@@ -57,8 +63,6 @@ def test_sionnas_default_decoder_and_its_choices_are_as_the_manual_says():
 
 @pytest.mark.parametrize("name", ["TBEncoder", "TBDecoder"])
 def test_the_transport_block_pair_takes_sionnas_arguments_in_their_order(name):
-    import sionna_scldpc as sc
-
     theirs, ours = (
         [each for each in inspect.signature(kind.__init__).parameters if each != "kwargs"]
         for kind in (getattr(phy.nr, name), getattr(sc, f"SCLDPC{name}"))

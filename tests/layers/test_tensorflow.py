@@ -58,6 +58,34 @@ def test_a_code_can_be_made_inside_a_traced_function():
     assert [tuple(each.shape) for each in traced(sent, 1824)(np.ones((2, 1824), np.float32))] == [(2, 256), (2, 3648)]
 
 
+def test_the_layers_run_on_a_second_device_and_in_a_mirrored_strategy():
+    """Devices must be set before TensorFlow starts, so this needs a process of its own."""
+    script = """
+import numpy as np, tensorflow as tf, sionna_scldpc as sc
+tf.config.set_logical_device_configuration(
+    tf.config.list_physical_devices("CPU")[0], [tf.config.LogicalDeviceConfiguration()] * 2
+)
+encoder = sc.SCLDPCEncoder(sc.Ensemble.regular(3, 6).lift(z=16, length=4, girth=4))
+window = sc.Window(size=3, num_iter=2, schedule="flooding").with_tables(weights=[[0.5], [0.875]])
+bits = np.random.default_rng(0).integers(0, 2, (2, encoder.k)).astype("float32")
+
+def link(decoder):
+    return tf.function(lambda bits: decoder(4 * encoder(bits) - 2), jit_compile=True, autograph=False)
+
+elsewhere = link(sc.SCLDPCDecoder(encoder, window))
+with tf.device("CPU:1"):
+    results = [elsewhere(bits)]
+strategy = tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"])
+with strategy.scope():
+    decoders = sc.SCLDPCDecoder(encoder, window), sc.NeuralWindowDecoder.from_algorithm(encoder, window)
+for decoder in decoders:
+    results += strategy.experimental_local_results(strategy.run(link(decoder), (bits,)))
+assert len(results) == 5 and results[0].device.endswith("CPU:1")
+assert all(np.array_equal(result, bits) for result in results)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def model_of(layer, width):
     inputs = keras.Input((width,))
     return keras.Model(inputs, layer(inputs))
