@@ -41,7 +41,7 @@ class SCLDPCDecoder(CodingLayer):
     Args:
         encoder: Gives the code and the interleaver.
         algorithm: Any algorithm, such as a preset. None means `default_algorithm`, with the encoder's latency. For a
-            soft output that runs 20 iterations before it may stop, so that its LLRs grow as those of Sionna do.
+            soft output that stops later, so that its LLRs grow as those of Sionna do.
         hard_out: Whether to return bits rather than LLRs. Only LLRs have gradients.
         return_infobits: Whether to return the k information bits rather than the n sent bits, in the input's order.
         num_iter, cn_update, cn_schedule, llr_max: As in Sionna. Each changes that setting of the default algorithm.

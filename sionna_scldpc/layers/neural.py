@@ -252,10 +252,10 @@ class NeuralWindowDecoder(SCLDPCDecoder):
 def _untrained(encoder: SCLDPCEncoder, changes: dict[str, Any]) -> Any:
     """The decoder that suits the encoder, with these changes to its fields."""
     code = encoder.code
-    if code.chain.memory:
-        size = max(_PAPERS_WINDOW.size, code.chain.memory + 1)
-        return _PAPERS_WINDOW.replace(**{"size": size} | changes)
     default: Any = default_algorithm(code, latency=encoder.latency)
+    if code.chain.memory:
+        size = _PAPERS_WINDOW.size if code.chain.memory < _PAPERS_WINDOW.size else default.size
+        return _PAPERS_WINDOW.replace(**{"size": size} | changes)
     if isinstance(default, BeliefPropagation) and changes.keys() & {"size", "messages"}:
         if code.ring is None:
             raise ValueError("window_size and messages have no meaning for a block code: leave them out")

@@ -131,19 +131,17 @@ _KEYWORDS: dict[str, tuple[str, Callable[[str, Any], Any]]] = {
 
 
 def confident(algorithm: Any, code: Code) -> Any:
-    """A default algorithm of `code` for soft outputs: it iterates for at least as long as Sionna's does.
+    """A default algorithm of `code` for soft outputs: it stops only once it is as confident as Sionna's.
 
     The checks of a clean frame hold after one iteration, which leaves the LLR of a punctured bit near 0.
     """
     if not algorithm.early_stop:
         return algorithm
-    least, positions = min(algorithm.num_iter, _SIONNAS_ITERATIONS), None
-    if isinstance(algorithm, Window) and algorithm.size > 1 and algorithm.messages == "keep":
-        # A position is iterated on in `size` stages. The warm-up makes up for those that the first positions lack.
-        algorithm = algorithm.replace(warm_up=least)
-        least = -(-least // algorithm.size)
+    least, positions = _SIONNAS_ITERATIONS, None
     if isinstance(algorithm, Window):
         positions = algorithm.tested_positions((code.ring or code.chain).memory)
+        if algorithm.size > 1:  # Most positions are iterated on in many stages. The first needs this many in its one.
+            least //= 4 if algorithm.schedule == "layered" else 2
     stop = least < algorithm.num_iter and ParityStop(positions=positions, min_iter=least)
     return algorithm.replace(early_stop=stop)
 

@@ -86,7 +86,7 @@ def test_the_default_link_sends_the_encoders_qam_and_new_frames_each_time(code):
     assert not np.isin(np.abs(data[0][0]).min(axis=1), np.abs(llr).min(axis=1)).any()
 
 
-@pytest.mark.parametrize(("k", "n", "ebno_db", "batch_size"), [(200, 400, 2.0, 16), (12_000, 15_000, 3.3, 4)])
+@pytest.mark.parametrize(("k", "n", "ebno_db", "batch_size"), [(500, 1000, 2.0, 16), (12_000, 15_000, 3.3, 4)])
 def test_fit_improves_min_sum_on_a_block_and_on_a_ring(k, n, ebno_db, batch_size):
     encoder = sc.SCLDPCEncoder(k, n)
     decoder = sc.NeuralWindowDecoder(encoder, num_iter=10, cn_update="minsum", **SOFT)

@@ -77,16 +77,16 @@ def test_the_attributes_are_those_of_the_5g_pair():
     np.testing.assert_array_equal(in_order, array(theirs(tensor(bits)))[:, np.asarray(theirs.out_int_inv)])
 
 
-@pytest.mark.parametrize("name", [*FAMILY, "chain"])
-def test_clean_frames_get_confident_llrs(name, code):
+@pytest.mark.parametrize(("name", "engine"), [*((name, "kernel") for name in [*FAMILY, "chain"]), ("block", "ops")])
+def test_clean_frames_get_confident_llrs(name, engine, code):
     encoder = sc.SCLDPCEncoder(code) if name == "chain" else of_family(name)
     bits, llr = transmit(encoder, 4, sigma=0.4)  # 8 dB at rate 1/2.
     for kind in (sc.SCLDPCDecoder, sc.NeuralWindowDecoder):
-        decoder = kind(encoder, hard_out=False)
+        decoder = kind(encoder, hard_out=False, engine=engine)
         soft = array(decoder(llr))
         assert (soft * (2 * bits - 1)).min() > 19
-    expected = sc.decode(encoder.code, decoder.algorithm, whole(encoder, llr)).llr
-    np.testing.assert_allclose(soft, expected[:, encoder.code.info_positions], atol=1e-4)
+        expected = sc.decode(encoder.code, decoder.algorithm, whole(encoder, llr)).llr
+        np.testing.assert_allclose(soft, expected[:, encoder.code.info_positions], atol=1e-4)
 
 
 @both_decoders
