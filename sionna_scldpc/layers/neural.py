@@ -15,7 +15,6 @@ from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.belief_propagation import BeliefPropagation
 from sionna_scldpc.algorithms.files import algorithm_from_dict
 from sionna_scldpc.algorithms.sharing import Trainable
-from sionna_scldpc.algorithms.tables import TABLES
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.family.defaults import default_algorithm
 from sionna_scldpc.layers.bridges import bridge
@@ -57,7 +56,8 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         messages: "keep" or "reset" the messages when the window shifts.
         hard_out: Whether to return bits rather than LLRs. Only LLRs have gradients.
         return_infobits: Whether to return the k information bits rather than the n sent bits.
-        tables: The tables that are variables: "all", or some of "weights", "offsets", "damping", "decision_weights".
+        tables: The tables that are variables: "all", or some of "weights", "offsets", "damping", "decision_weights",
+            "channel_weight" and the rule's own. None means "weights", or all tables of a rule that has no weights.
         sharing: One weight for each iteration and "check" (of the protograph), "protograph_edge" or "edge"; one for
             each "iteration"; one for each check, "tied" across iterations; or one for each iteration and node "degree"
             or "edge_type". Other tables go by check where weights go by edge, unless a dict gives each its own.
@@ -85,7 +85,7 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         hard_out: bool = True,
         return_infobits: bool = True,
         *,
-        tables: str | Iterable[str] = "weights",
+        tables: str | Iterable[str] | None = None,
         sharing: Sharing | None = None,
         target_size: int = 1,
         cn_update: str | Rule | None = None,
@@ -105,9 +105,10 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         window = algorithm.outline(code).window
         integer("num_iter", window.num_iter)
         self._names = tuple(variable_names(code, algorithm, tables))
-        self._sharing = fitting_sharing(code, algorithm, self._names) if sharing is None else checked_sharing(sharing)
+        sharing = fitting_sharing(code, algorithm, self._names) if sharing is None else sharing
+        self._sharing = checked_sharing(sharing, window.table_kinds)
         self._target_size = integer("target_size", target_size, 1, window.size)
-        self._layout = kwargs.pop("_layout", None) or layout_of(algorithm, self._names)
+        self._layout = kwargs.pop("_layout", None) or layout_of(code, algorithm, self._names)
         super().__init__(encoder, algorithm, hard_out, return_infobits, **kwargs)
 
     @classmethod
@@ -118,7 +119,7 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         encoder: SCLDPCEncoder,
         algorithm: Trainable,
         *,
-        tables: str | Iterable[str] = "weights",
+        tables: str | Iterable[str] | None = None,
         train_offsets: bool = False,
         **options: Any,
     ) -> Self:
@@ -143,12 +144,13 @@ class NeuralWindowDecoder(SCLDPCDecoder):
     def _make_variables(self, algorithm: Algorithm) -> tuple[Algorithm, TableVariables]:
         variables = TableVariables.of(self.code, self._layout, self._names, self.sharing, self.target_size)
         algorithm = variables.fitted(algorithm)
+        kinds = algorithm.outline(self.code).window.table_kinds
         for name, values in zip(self._names, variables.values(algorithm), strict=True):
             variable = self.add_weight(
-                name=name if name.startswith(BREAKWATER) else f"check_{name}",
+                name=name if name.startswith((BREAKWATER, "channel_")) else f"check_{name}",
                 shape=values.shape,
                 initializer=lambda shape, dtype, values=values: bridge.as_tensor(values, dtype),
-                constraint=Clipped(*TABLES[name.removeprefix(f"{BREAKWATER}_")].bounds),
+                constraint=Clipped(*kinds[name.removeprefix(f"{BREAKWATER}_")].bounds),
             )
             setattr(self, f"_{name}_variable", variable)
         return algorithm, variables
@@ -276,13 +278,14 @@ def _saved_regularizer(variable: keras.Variable) -> Any:
 
 @keras.saving.register_keras_serializable("sionna_scldpc")
 class Clipped(keras.constraints.Constraint):
-    """Clips each value to the range from `low` to `high`. None stands for no upper bound, since JSON has no ∞."""
+    """Clips each value to the range from `low` to `high`. None stands for no bound, since JSON has no ∞."""
 
-    def __init__(self, low: float, high: float | None) -> None:
-        self.low, self.high = low, math.inf if high is None else high
+    def __init__(self, low: float | None, high: float | None) -> None:
+        self.low = -math.inf if low is None else low
+        self.high = math.inf if high is None else high
 
     def __call__(self, values: Tensor) -> Tensor:
         return keras.ops.clip(values, self.low, self.high)
 
     def get_config(self) -> dict[str, Any]:
-        return {"low": self.low, "high": None if self.high == math.inf else self.high}
+        return {name: bound if math.isfinite(bound) else None for name, bound in vars(self).items()}

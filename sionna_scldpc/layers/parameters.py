@@ -1,6 +1,6 @@
 """Which of a decoder's tables are variables, and how the two stand for each other."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from sionna_scldpc._arguments import one_of
 from sionna_scldpc.algorithms.geometry import protograph
-from sionna_scldpc.algorithms.sharing import SHARINGS, Parameters, parameters, sharing_of, table_names, window_of
+from sionna_scldpc.algorithms.sharing import SHARINGS, Parameters, parameters, sharing_of, window_of
 from sionna_scldpc.algorithms.tables import TABLES
 from sionna_scldpc.algorithms.unrolling import sliding_view
 from sionna_scldpc.codes.code import Code
@@ -88,7 +88,8 @@ class TableVariables:
                         f"has the shape {index.shape}: build a decoder for them with NeuralWindowDecoder.from_algorithm"
                     ) from None
                 # An entry that is no variable keeps its value only where this algorithm reads it.
-                tables[name] = np.where((index >= 0) | (used[name] >= 0), table, TABLES[name].default(window.rule))
+                default = window.table_kinds[name].default(window.rule)
+                tables[name] = np.where((index >= 0) | (used[name] >= 0), table, default)
             algorithm = with_set(algorithm, each.breakwater, **tables)
             algorithm = each.apply(algorithm, each.values(algorithm))
         return algorithm
@@ -116,7 +117,7 @@ def _refuse_huge(code: Code, algorithm: Any, sharing: Sharing) -> None:
 
 def _allowed(name: str, values: Array) -> Array:
     """A PyTorch optimiser applies no constraint, so values that a table cannot hold act as the nearest that it can."""
-    return values.clip(*TABLES[name].bounds) if TABLES[name].bounded else values
+    return values.clip(*TABLES[name].bounds) if name in TABLES and TABLES[name].bounded else values
 
 
 def with_set(algorithm: Any, breakwater: bool, **tables: Any) -> Any:
@@ -131,12 +132,15 @@ def tables_among(names: Iterable[str], breakwater: bool) -> list[str]:
     return [name.removeprefix(f"{BREAKWATER}_") for name in names if name.startswith(BREAKWATER) == breakwater]
 
 
-def variable_names(code: Code, algorithm: Any, tables: str | Iterable[str]) -> list[str]:
+def variable_names(code: Code, algorithm: Any, tables: str | Iterable[str] | None) -> list[str]:
     """What a layer's argument `tables` asks for, in the order of the variables."""
     outline = algorithm.outline(code)
-    plain = table_names(outline.window, "all")
-    second = [f"{BREAKWATER}_{name}" for name in plain] if outline.forward.after_error else []
-    choices = {name: [name] for name in plain + second} | {"all": plain + second}
+    plain, usual = list(outline.window.trainable_tables), list(outline.window.all_tables)
+    if tables is None:
+        return ["weights"] if "weights" in plain else usual
+    # The LLRs come in once, so the second set has no weight for them.
+    second = [f"{BREAKWATER}_{name}" for name in plain if name != "channel_weight" and outline.forward.after_error]
+    choices = {name: [name] for name in plain + second} | {"all": usual + second}
     choices |= {BREAKWATER: second} if second else {}
     if not isinstance(tables, Iterable):
         raise TypeError(f"tables={tables!r} is not a list of names: use some of {list(choices)}")
@@ -168,19 +172,19 @@ def fitting_sharing(code: Code, algorithm: Any, names: Sequence[str]) -> Sharing
     return dict.fromkeys(algorithm.outline(code).window.trainable_tables, others) | {"weights": common} | finer
 
 
-def checked_sharing(sharing: Sharing) -> Sharing:
-    """`sharing`, if it is a known name, or a dict from tables to such names."""
+def checked_sharing(sharing: Sharing, tables: Collection[str]) -> Sharing:
+    """`sharing`, if it is a known name, or a dict from `tables` to such names."""
     if not isinstance(sharing, Mapping):
         return one_of("sharing", sharing, SHARINGS)
     return {
-        one_of("a key of sharing", table, TABLES): one_of(f"sharing[{table!r}]", each, SHARINGS)
+        one_of("a key of sharing", table, tables): one_of(f"sharing[{table!r}]", each, SHARINGS)
         for table, each in sharing.items()
     }
 
 
-def layout_of(algorithm: Any, names: Sequence[str]) -> Any:
+def layout_of(code: Code, algorithm: Any, names: Sequence[str]) -> Any:
     """All of `algorithm` that decides which entries these variables have: its settings and its schedules."""
-    untrained = {name: None for name, kind in TABLES.items() if kind.trainable} | {"geometry": None}
+    untrained = dict.fromkeys([*window_of(code, algorithm).trainable_tables, "geometry"])
     layout = algorithm.with_tables(**untrained)
     if tables_among(names, breakwater=True):
         return with_set(layout, True, **untrained)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import sionna_scldpc as sc
+from tests.examples.my_rule import TwoLeast
 from tests.layers.helpers import array, gradients, tensorflow_only, torch_only, traced, transmit
 
 SOFT = {"hard_out": False, "return_infobits": False}
@@ -74,6 +75,24 @@ def test_damping_beyond_its_bounds_acts_as_the_constraint_would_leave_it(encoder
     constraint = keras.constraints.deserialize(keras.constraints.serialize(variable.constraint))
     assert array(constraint(variable.value)).tolist() == decoder.algorithm.tables.damping[0].tolist() == [0, 0.5, 1]
     np.testing.assert_allclose(array(decoder(llr)), sc.decode(encoder.code, decoder.algorithm, llr).llr, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("rule", "tables", "count"), [(TwoLeast(), ["correction", "channel_weight"], 2), (sc.LookupMinSum(3), None, 8)]
+)
+def test_a_rules_own_tables_and_the_channels_weight_are_variables(rule, tables, count, tmp_path):
+    encoder = sc.SCLDPCEncoder(96, 128)
+    options = {"tables": tables, "hard_out": False, "harq_mode": True, "engine": "kernel"}
+    decoder = sc.NeuralWindowDecoder(encoder, num_iter=3, cn_update=rule, **options)
+    model, (bits, llr) = keras.Sequential([keras.Input((encoder.n,)), decoder]), transmit(encoder, 16, sigma=0.6)
+    before = decoder.get_weights()
+    model.compile(keras.optimizers.Adam(0.1), keras.losses.BinaryCrossentropy(from_logits=True))
+    model.fit(llr, bits, verbose=0)
+    assert [(old != new).any() for old, new in zip(before, decoder.get_weights(), strict=True)] == [True] * count
+    model.save(tmp_path / "model.keras")
+    expected = sc.decode(encoder.code, decoder.algorithm, llr[:, encoder.out_int_inv]).llr
+    found = array(keras.saving.load_model(tmp_path / "model.keras")(llr))
+    np.testing.assert_allclose(found, expected[:, encoder.code.info_positions], atol=1e-4)
 
 
 def test_sharing_by_degree_ties_the_edges_of_a_block_code():
