@@ -13,7 +13,7 @@ from sionna_scldpc._arguments import integer, one_of
 from sionna_scldpc.layers._framework import BACKEND
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.harq import Mothers
-from sionna_scldpc.layers.settings import DTYPES, HINTS, choose_precision, is_setting
+from sionna_scldpc.layers.settings import DTYPES, HINTS, choose_precision, is_setting, read_only
 from sionna_scldpc.layers.task import Task, Tensor
 
 CONFIG_VERSION = 3
@@ -27,6 +27,9 @@ class CodingLayer(keras.layers.Layer):
     _mothers: Mothers | None
     _input_name: str
     _constructed = False
+
+    precision: str = read_only("_precision", 'Either "single" or "double".')
+    engine: str = read_only("_engine", 'One of "auto", "kernel", "ops" and "gpu".')
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -50,16 +53,6 @@ class CodingLayer(keras.layers.Layer):
         if name == "dtype_policy" and self._constructed and keras.dtype_policies.get(value).name != self.dtype:
             raise AttributeError(f"dtype_policy cannot be set to {value!r}: build a new layer with precision=")
         super().__setattr__(name, value)
-
-    @property
-    def precision(self) -> str:
-        """Either "single" or "double"."""
-        return self._precision
-
-    @property
-    def engine(self) -> str:
-        """One of "auto", "kernel", "ops" and "gpu"."""
-        return self._engine
 
     def _start(self, task: Task) -> None:
         """Finish construction. The layer is built at once, so that an optimiser can be made before the first call."""

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from operator import attrgetter
 from typing import Any, NoReturn, Self
 
 import keras
+from scipy.sparse import csr_matrix
 
 from sionna_scldpc._arguments import flag, real, warn
 from sionna_scldpc.algorithms.base import Algorithm
@@ -25,13 +25,9 @@ from sionna_scldpc.layers.harq import Mothers, Transmissions, widened_algorithm,
 from sionna_scldpc.layers.ops.check_update import CheckUpdate, load_check_update
 from sionna_scldpc.layers.parameters import TableVariables
 from sionna_scldpc.layers.ports import Ports
-from sionna_scldpc.layers.settings import UNSET, algorithm_changes, confident
+from sionna_scldpc.layers.settings import UNSET, chosen_algorithm, read_only
 from sionna_scldpc.layers.task import Array, Tensor
 from sionna_scldpc.rules import Rule
-
-
-def _of_encoder(name: str, doc: str) -> Any:
-    return property(lambda decoder: attrgetter(name)(decoder.encoder), doc=doc)
 
 
 @keras.saving.register_keras_serializable("sionna_scldpc")
@@ -84,6 +80,23 @@ class SCLDPCDecoder(CodingLayer):
     _task: Decoding
     _input_name = "the encoder's n"
 
+    encoder: SCLDPCEncoder = read_only("_encoder", "The encoder whose output this layer decodes.")
+    code: Code = read_only("_encoder.code", "The encoder's code.")
+    k: int = read_only("_encoder.k", "Information bits a frame.")
+    n: int = read_only("_encoder.n", "Sent bits a frame.")
+    coderate: float = read_only("_encoder.coderate", "k / n.")
+    pcm: csr_matrix = read_only("_encoder.pcm", "The code's parity-check matrix.")
+    z: int = read_only("_encoder.z", "The code's lifting factor.")
+    num_cns: int = read_only("_encoder.code.m", "The rows of `pcm`.")
+    num_vns: int = read_only("_encoder.code.n", "The columns of `pcm`.")
+    num_edges: int = read_only("_encoder.pcm.nnz", "The ones of `pcm`.")
+    hard_out: bool = read_only("_hard_out", "Whether the output is bits.")
+    return_infobits: bool = read_only("_return_infobits", "Whether the output covers only the information bits.")
+    extrinsic: bool = read_only("_extrinsic", "Whether the input is subtracted from the output.")
+    return_state: bool = read_only("_return_state", "Whether the output is followed by the state.")
+    return_converged: bool = read_only("_return_converged", "Whether the last output tells which frames converged.")
+    gradient_limit: float | None = read_only("_gradient_limit", "The bound on what a check passes back.")
+
     def __init__(
         self,
         encoder: SCLDPCEncoder,
@@ -117,15 +130,13 @@ class SCLDPCDecoder(CodingLayer):
         self._return_converged = flag("return_converged", return_converged)
         if extrinsic and hard_out:
             raise ValueError("extrinsic=True asks for LLRs, and hard_out=True for bits: add hard_out=False")
-        limit = None if gradient_limit is None else real("gradient_limit", gradient_limit, 0, strict=True)
-        self._gradient_limit = limit
+        if gradient_limit is not None:
+            gradient_limit = real("gradient_limit", gradient_limit, 0, strict=True)
+        self._gradient_limit = gradient_limit
 
         keywords = {"num_iter": num_iter, "cn_update": cn_update, "cn_schedule": cn_schedule, "llr_max": llr_max}
-        changes = algorithm_changes(algorithm, **keywords)
-        check_one_rule(cn_update, check_update)
-        if algorithm is None:
-            algorithm = default_algorithm(code, latency=encoder.latency).replace(**changes)
-            algorithm = algorithm if hard_out else confident(algorithm, code)
+        default = default_algorithm(code, latency=encoder.latency).replace
+        algorithm = chosen_algorithm(code, algorithm, default, hard_out, check_update, **keywords)
         check_pair(code, algorithm)
         check_algorithm(code, algorithm, has_check_update=check_update is not None)
         self._warn_of_latency(algorithm)
@@ -147,9 +158,8 @@ class SCLDPCDecoder(CodingLayer):
     ) -> Decoding:
         outputs = ("hard_out", "return_infobits", "extrinsic", "return_converged")
         ports = Ports(code, columns, **{name: getattr(self, name) for name in outputs})
-        task = Decoding(
-            self.engine, DecoderCore(ports, algorithm, variables, self.precision, self.gradient_limit, update)
-        )
+        core = DecoderCore(ports, algorithm, variables, self.precision, self.gradient_limit, update)
+        task = Decoding(self.engine, core)
         task.with_state.ops_problem = self._fit_for_engine(task).ops_problem
         if self.return_state:
             self._fit_for_engine(task.with_state)
@@ -194,16 +204,6 @@ class SCLDPCDecoder(CodingLayer):
         return f"check_update_{places[0]}" if places else super()._parameter_name(variable)
 
     @property
-    def encoder(self) -> SCLDPCEncoder:
-        """The encoder whose output this layer decodes."""
-        return self._encoder
-
-    @property
-    def code(self) -> Code:
-        """The encoder's code."""
-        return self._encoder.code
-
-    @property
     def algorithm(self) -> Algorithm:
         """What the layer runs, as plain data that `decode` and `simulate` take and that can be saved."""
         if self.check_update is not None:
@@ -225,40 +225,6 @@ class SCLDPCDecoder(CodingLayer):
         algorithm = self._core.algorithm
         return algorithm.outline(self.code).window.llr_limit if algorithm.passes_messages else None
 
-    k = _of_encoder("k", "Information bits a frame.")
-    n = _of_encoder("n", "Sent bits a frame.")
-    coderate = _of_encoder("coderate", "k / n.")
-    pcm = _of_encoder("pcm", "The code's parity-check matrix.")
-    z = _of_encoder("z", "The code's lifting factor.")
-    num_cns = _of_encoder("code.m", "The rows of `pcm`.")
-    num_vns = _of_encoder("code.n", "The columns of `pcm`.")
-    num_edges = _of_encoder("pcm.nnz", "The ones of `pcm`.")
-
-    @property
-    def hard_out(self) -> bool:
-        """Whether the output is bits."""
-        return self._hard_out
-
-    @property
-    def return_infobits(self) -> bool:
-        """Whether the output covers the information bits rather than the sent bits."""
-        return self._return_infobits
-
-    @property
-    def extrinsic(self) -> bool:
-        """Whether the input is subtracted from the output."""
-        return self._extrinsic
-
-    @property
-    def return_state(self) -> bool:
-        """Whether the output is followed by the state."""
-        return self._return_state
-
-    @property
-    def return_converged(self) -> bool:
-        """Whether the last output tells which frames satisfy every check."""
-        return self._return_converged
-
     @property
     def harq_mode(self) -> bool:
         """Whether a call takes redundancy versions."""
@@ -268,11 +234,6 @@ class SCLDPCDecoder(CodingLayer):
     def check_update(self) -> Callable[..., Tensor] | None:
         """The layer or function in the rule's place, if any."""
         return self._core.check_update and self._core.check_update.function
-
-    @property
-    def gradient_limit(self) -> float | None:
-        """The most that a check passes back to an edge, over the frame's largest upstream gradient."""
-        return self._gradient_limit
 
     @property
     def output_positions(self) -> Array:
@@ -377,12 +338,6 @@ def _positions_awaited(code: Code, algorithm: Any) -> int:
     if outline.backward is not None:
         return code.chain.length
     return outline.span + max((retry.back for retry in outline.forward.retries), default=0)
-
-
-def check_one_rule(cn_update: Any, check_update: Any) -> None:
-    """Raise if both arguments are given."""
-    if cn_update is not None and check_update is not None:
-        raise ValueError(f"cn_update={cn_update!r} and check_update both set the checks' rule: drop one of the two")
 
 
 def code_of(encoder: SCLDPCEncoder) -> Code:

@@ -24,7 +24,7 @@ from sionna_scldpc.layers.base import CodingLayer
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.encoding_task import Encoding
 from sionna_scldpc.layers.harq import Mothers
-from sionna_scldpc.layers.settings import constant_integer
+from sionna_scldpc.layers.settings import constant_integer, read_only
 from sionna_scldpc.layers.task import Array, Tensor
 
 _LAYER_OPTIONS = ("interleaver", "depth", "gradient", "engine", "precision", "name", "dtype")
@@ -67,6 +67,20 @@ class SCLDPCEncoder(CodingLayer):
     """
 
     _input_name = "the encoder's k"
+
+    code: Code = read_only("_code", "The code, with its punctured and known columns.")
+    k: int = read_only("_code.k", "Information bits a frame.")
+    n: int = read_only("_code.num_sent", "Sent bits a frame. `code.n` also counts punctured and known bits.")
+    coderate: float = read_only("_code.coderate", "k / n.")
+    pcm: csr_matrix = read_only("_code.pcm", "The code's parity-check matrix.")
+    z: int = read_only("_code.z", "The code's lifting factor.")
+    n_ldpc: int = read_only("_code.n", "The columns of `pcm`: n with the punctured and the known bits.")
+    num_bits_per_symbol: int | None = read_only("_num_bits_per_symbol", "The interleaver's symbol size, if given.")
+    latency: int | None = read_only("_latency", "The most sent bits that a decoder may wait for, if limited.")
+    out_int: Array = read_only("_order", "The interleaver: for each output, its place among the code's sent bits.")
+    depth: int | None = read_only("_depth", "The positions that the interleaver mixes at a time, if that was set.")
+    gradient: str = read_only("_gradient", 'Either "systematic" or "exact".')
+    columns: Array = read_only("_columns", "For each of the n output bits, its column of `code.pcm`.")
 
     def __init__(
         self,
@@ -146,36 +160,6 @@ class SCLDPCEncoder(CodingLayer):
         return cls(code, num_bits_per_symbol=num_bits_per_symbol, **own)
 
     @property
-    def code(self) -> Code:
-        """The code, with its punctured and known columns."""
-        return self._code
-
-    @property
-    def k(self) -> int:
-        """Information bits a frame."""
-        return self._code.k
-
-    @property
-    def n(self) -> int:
-        """Sent bits a frame. `code.n` also counts punctured and known bits."""
-        return self._code.num_sent
-
-    @property
-    def coderate(self) -> float:
-        """k / n."""
-        return self._code.coderate
-
-    @property
-    def pcm(self) -> csr_matrix:
-        """The code's parity-check matrix."""
-        return self._code.pcm
-
-    @property
-    def z(self) -> int:
-        """The code's lifting factor."""
-        return self._code.z
-
-    @property
     def k_filler(self) -> int:
         """Bits that are known to be 0, and are not sent."""
         return len(self._code.known)
@@ -186,29 +170,9 @@ class SCLDPCEncoder(CodingLayer):
         return self.k + self.k_filler
 
     @property
-    def n_ldpc(self) -> int:
-        """The columns of `pcm`: n with the punctured and the known bits."""
-        return self._code.n
-
-    @property
-    def num_bits_per_symbol(self) -> int | None:
-        """The symbol size of the interleaver, if one was given."""
-        return self._num_bits_per_symbol
-
-    @property
-    def latency(self) -> int | None:
-        """The most sent bits that the default decoder waits for, if that was limited."""
-        return self._latency
-
-    @property
     def interleaver(self) -> str | Array:
         """Either "across" or "within", or the permutation that was given."""
         return self._interleaver or self._order
-
-    @property
-    def out_int(self) -> Array:
-        """The interleaver: for each output, its place among the code's sent bits."""
-        return self._order
 
     @property
     def out_int_inv(self) -> Array:
@@ -216,24 +180,9 @@ class SCLDPCEncoder(CodingLayer):
         return np.argsort(self._order)
 
     @property
-    def depth(self) -> int | None:
-        """The positions that the interleaver mixes at a time, if that was set."""
-        return self._depth
-
-    @property
     def delay(self) -> int:
         """The most sent bits that the interleaver adds to a decoder's wait."""
         return interleaver_delay(self.code, self._order)
-
-    @property
-    def gradient(self) -> str:
-        """Either "systematic" or "exact"."""
-        return self._gradient
-
-    @property
-    def columns(self) -> Array:
-        """For each of the n output bits, its column of `code.pcm`."""
-        return self._columns
 
     def call(self, bits: Tensor, *, rv: Sequence[int] | None = None) -> Tensor:
         if rv is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Self
 
 import keras
@@ -19,7 +20,7 @@ from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.family.defaults import default_algorithm
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.core import check_algorithm, ops_problem
-from sionna_scldpc.layers.decoder import SCLDPCDecoder, check_one_rule, code_of
+from sionna_scldpc.layers.decoder import SCLDPCDecoder, code_of
 from sionna_scldpc.layers.encoder import SCLDPCEncoder
 from sionna_scldpc.layers.harq import widened_algorithm
 from sionna_scldpc.layers.parameters import (
@@ -32,7 +33,7 @@ from sionna_scldpc.layers.parameters import (
     tables_among,
     variable_names,
 )
-from sionna_scldpc.layers.settings import UNSET, algorithm_changes, confident
+from sionna_scldpc.layers.settings import UNSET, chosen_algorithm, read_only
 from sionna_scldpc.layers.task import Tensor
 from sionna_scldpc.rules import MinSum, Rule
 
@@ -76,6 +77,9 @@ class NeuralWindowDecoder(SCLDPCDecoder):
     MinSum(scale=1.0, offset=0.0)
     """
 
+    tables: tuple[str, ...] = read_only("_names", "The tables that are variables, in the order of those.")
+    target_size: int = read_only("_target_size", "Positions that training looks at.")
+
     def __init__(
         self,
         encoder: SCLDPCEncoder,
@@ -96,11 +100,9 @@ class NeuralWindowDecoder(SCLDPCDecoder):
     ) -> None:
         code = code_of(encoder)
         keywords = {"num_iter": num_iter, "cn_update": cn_update, "cn_schedule": cn_schedule, "llr_max": llr_max}
-        changes = algorithm_changes(algorithm, window_size=window_size, messages=messages, **keywords)
-        check_one_rule(cn_update, kwargs.get("check_update"))
-        if algorithm is None:
-            algorithm = _untrained(encoder, changes)
-            algorithm = algorithm if hard_out else confident(algorithm, code)
+        keywords |= {"window_size": window_size, "messages": messages}
+        default = partial(_untrained, encoder)
+        algorithm = chosen_algorithm(code, algorithm, default, hard_out, kwargs.get("check_update"), **keywords)
         instance_of("algorithm", algorithm, *_TRAINABLE)
         window = algorithm.outline(code).window
         integer("num_iter", window.num_iter)
@@ -163,11 +165,6 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         return getattr(self, f"_{one_of('name', name, self._names)}_variable")
 
     @property
-    def tables(self) -> tuple[str, ...]:
-        """The tables that are variables, in the order of those."""
-        return self._names
-
-    @property
     def trained_tables(self) -> tuple[str, ...]:
         """Those of `tables` that are not breakwater tables."""
         return tuple(tables_among(self._names, breakwater=False))
@@ -176,11 +173,6 @@ class NeuralWindowDecoder(SCLDPCDecoder):
     def sharing(self) -> Sharing:
         """Which updates share a weight."""
         return self._sharing if isinstance(self._sharing, str) else dict(self._sharing)
-
-    @property
-    def target_size(self) -> int:
-        """Positions that training looks at."""
-        return self._target_size
 
     def set_algorithm(self, algorithm: Trainable) -> None:
         """Become `algorithm`, which has this decoder's window size and iterations, and tables that fit its sharing.
@@ -251,7 +243,7 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         return decoder
 
 
-def _untrained(encoder: SCLDPCEncoder, changes: dict[str, Any]) -> Any:
+def _untrained(encoder: SCLDPCEncoder, **changes: Any) -> Any:
     """The decoder that suits the encoder, with these changes to its fields."""
     code = encoder.code
     default: Any = default_algorithm(code, latency=encoder.latency)

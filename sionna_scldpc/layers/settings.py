@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import fields
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import keras
@@ -51,6 +51,12 @@ _SIONNAS_FUNCTIONS = {
 _SIONNAS_ITERATIONS = 20
 
 
+def read_only(path: str, doc: str) -> Any:
+    """A property that reads the attribute at this dotted path. A traced function could not follow an assignment."""
+    names = path.split(".")
+    return property(lambda layer: reduce(getattr, names, layer), doc=doc)
+
+
 def is_setting(kind: type, name: str) -> bool:
     """Whether a user who assigns this attribute of a layer of class `kind` expects the layer to compute otherwise."""
     if name.startswith("_") or hasattr(keras.layers.Layer, name) or name == "name":
@@ -90,19 +96,25 @@ def constant_integer(name: str, value: Any, low: int = 1) -> int:
     return integer(name, constant, low)
 
 
-def algorithm_changes(algorithm: Any, **keywords: Any) -> dict[str, Any]:
-    """The fields of the default algorithm that these keywords set. They cannot stand beside a user's `algorithm`."""
+def chosen_algorithm(
+    code: Code, algorithm: Any, default: Callable[..., Any], hard_out: bool, check_update: Any, **keywords: Any
+) -> Any:
+    """The user's `algorithm`, or else `default(**fields)`, with the fields that a decoder's `keywords` set."""
     given = {name: value for name, value in keywords.items() if value is not (UNSET if name == "llr_max" else None)}
     if given and algorithm is not None:
         raise ValueError(
             f"{' and '.join(given)} would change the default algorithm, and you gave one of your own: "
             "change that one instead, with algorithm.replace(...)"
         )
+    if "cn_update" in given and check_update is not None:
+        raise ValueError(f"cn_update={given['cn_update']!r} and check_update both set the rule: drop one of the two")
+    if algorithm is not None:
+        return algorithm
     changes = {}
     for name, value in given.items():
         field, check = _KEYWORDS[name]
         changes[field] = check(name, value)
-    return changes
+    return default(**changes) if hard_out else _confident(default(**changes), code)
 
 
 def _rule(name: str, value: Any) -> Rule:
@@ -121,7 +133,6 @@ def _rule(name: str, value: Any) -> Rule:
 # For each keyword of a decoder: the algorithm's field, and what makes its value. The algorithm checks the others.
 _KEYWORDS: dict[str, tuple[str, Callable[[str, Any], Any]]] = {
     "num_iter": ("num_iter", partial(constant_integer, low=0)),
-    "num_bp_iter": ("num_iter", partial(constant_integer, low=0)),
     "cn_update": ("rule", _rule),
     "cn_schedule": ("schedule", partial(one_of, options=("flooding", "layered"))),
     "llr_max": ("llr_max", lambda name, value: bridge.static_value(value)),
@@ -130,7 +141,7 @@ _KEYWORDS: dict[str, tuple[str, Callable[[str, Any], Any]]] = {
 }
 
 
-def confident(algorithm: Any, code: Code) -> Any:
+def _confident(algorithm: Any, code: Code) -> Any:
     """A default algorithm of `code` for soft outputs: it stops only once it is as confident as Sionna's.
 
     The checks of a clean frame hold after one iteration, which leaves the LLR of a punctured bit near 0.

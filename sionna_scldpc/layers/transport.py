@@ -19,7 +19,7 @@ from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.decoder import SCLDPCDecoder
 from sionna_scldpc.layers.encoder import SCLDPCEncoder
 from sionna_scldpc.layers.harq import checked_versions
-from sionna_scldpc.layers.settings import DTYPES, UNSET, algorithm_changes, constant_integer
+from sionna_scldpc.layers.settings import DTYPES, UNSET, constant_integer, read_only
 from sionna_scldpc.layers.task import Array, Tensor
 
 _LONGEST_WITH_CRC16 = 3824  # TS 38.212, 6.2.1.
@@ -46,6 +46,15 @@ class SCLDPCTBEncoder(Block):
     Output:
         `[..., n]` or `[..., num_tx, n]` sent bits. With `rv`, an axis of `len(rv)` stands before the last.
     """
+
+    k: int = read_only("_k", "Information bits of a block.")
+    n: int = read_only("_encoder.n", "Sent bits of a block.")
+    tb_size: int = read_only("_tb_size", "k with the padding.")
+    num_tx: int = read_only("_num_tx", "Transmitters, each with its own scrambling.")
+    output_perm_inv: Array = read_only("_encoder.out_int_inv", "The permutation that undoes the interleaver.")
+    ldpc_encoder: SCLDPCEncoder = read_only("_encoder", "It encodes the block with its CRC, and interleaves.")
+    scrambler: TB5GScrambler | None = read_only("_scrambler", "None without `use_scrambler`.")
+    tb_crc_encoder: CRCEncoder = read_only("_crc", "The block's CRC.")
 
     @bridge.untraced
     def __init__(
@@ -106,21 +115,6 @@ class SCLDPCTBEncoder(Block):
         return encoder
 
     @property
-    def k(self) -> int:
-        """Information bits of a block."""
-        return self._k
-
-    @property
-    def n(self) -> int:
-        """Sent bits of a block."""
-        return self._encoder.n
-
-    @property
-    def tb_size(self) -> int:
-        """k with the padding."""
-        return self._tb_size
-
-    @property
     def k_padding(self) -> int:
         """The zeros that follow the information bits."""
         return self._tb_size - self._k
@@ -131,11 +125,6 @@ class SCLDPCTBEncoder(Block):
         return self._tb_size / self.n
 
     @property
-    def num_tx(self) -> int:
-        """Transmitters, each with its own scrambling."""
-        return self._num_tx
-
-    @property
     def num_cbs(self) -> int:
         """Code blocks: always 1."""
         return 1
@@ -144,26 +133,6 @@ class SCLDPCTBEncoder(Block):
     def cw_lengths(self) -> Array:
         """The length of each code block: `[n]`."""
         return np.array([self.n])
-
-    @property
-    def output_perm_inv(self) -> Array:
-        """The permutation that undoes the interleaver."""
-        return self._encoder.out_int_inv
-
-    @property
-    def ldpc_encoder(self) -> SCLDPCEncoder:
-        """It encodes the block with its CRC, and interleaves."""
-        return self._encoder
-
-    @property
-    def scrambler(self) -> TB5GScrambler | None:
-        """None without `use_scrambler`."""
-        return self._scrambler
-
-    @property
-    def tb_crc_encoder(self) -> CRCEncoder:
-        """The block's CRC."""
-        return self._crc
 
     @property
     def cb_crc_encoder(self) -> None:
@@ -229,6 +198,11 @@ class SCLDPCTBDecoder(Block):
         The `[..., k]` bits, and `[...]` booleans that tell whether the CRC holds.
     """
 
+    k: int = read_only("tb_size", "As in Sionna, this is `tb_size`, and the output has the encoder's k bits.")
+    n: int = read_only("_tb_encoder.n", "Sent bits of a block.")
+    tb_size: int = read_only("_tb_encoder.tb_size", "Information bits with the padding.")
+    ldpc_decoder: SCLDPCDecoder = read_only("_decoder", "It decodes the descrambled LLRs.")
+
     @bridge.untraced
     def __init__(
         self,
@@ -250,13 +224,13 @@ class SCLDPCTBDecoder(Block):
         super().__init__(**place)
         instance_of("encoder", encoder, SCLDPCTBEncoder)
         one_of("vn_update", vn_update, ("sum",))
-        if num_bp_iter is not None and num_iter is not None:
-            raise ValueError(f"num_bp_iter={num_bp_iter} and num_iter={num_iter} are the same setting: give one")
+        if num_bp_iter is not None and (num_iter is not None or algorithm is not None):
+            raise ValueError(f"num_bp_iter={num_bp_iter} sets the iterations, as num_iter and algorithm do: give one")
         self._tb_encoder = encoder
         self._decoder = SCLDPCDecoder(
             encoder.ldpc_encoder,
             algorithm,
-            num_iter=algorithm_changes(algorithm, num_bp_iter=num_bp_iter).get("num_iter", num_iter),
+            num_iter=num_iter if num_bp_iter is None else num_bp_iter,
             cn_update=cn_update,
             cn_schedule=cn_schedule,
             llr_max=llr_max,
@@ -266,26 +240,6 @@ class SCLDPCTBDecoder(Block):
         )
         # One of its own: a shared one would build its matrix anew in each call, for the other length.
         self._crc = CRCDecoder(CRCEncoder(encoder.tb_crc_encoder.crc_degree, **place), **place)
-
-    @property
-    def k(self) -> int:
-        """As in Sionna, this is `tb_size`, and the output has the encoder's k bits."""
-        return self.tb_size
-
-    @property
-    def n(self) -> int:
-        """Sent bits of a block."""
-        return self._tb_encoder.n
-
-    @property
-    def tb_size(self) -> int:
-        """Information bits with the padding."""
-        return self._tb_encoder.tb_size
-
-    @property
-    def ldpc_decoder(self) -> SCLDPCDecoder:
-        """It decodes the descrambled LLRs."""
-        return self._decoder
 
     def call(self, inputs: Tensor, *, rv: Sequence[int] | None = None) -> tuple[Tensor, Tensor]:
         encoder = self._tb_encoder
