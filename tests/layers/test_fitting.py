@@ -95,7 +95,6 @@ def test_fit_improves_min_sum_on_a_block_and_on_a_ring(k, n, ebno_db, batch_size
     before = frame_errors(model, bits, llr)
     data = ActiveCollection(model, ebno_db, batch_size=batch_size, steps=15, pool_size=8 * batch_size)
     model.fit(data, epochs=3, verbose=0)
-    print(before, frame_errors(model, bits, llr))
     assert frame_errors(model, bits, llr) < before - 3 * before**0.5
 
 

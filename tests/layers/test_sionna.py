@@ -26,9 +26,7 @@ class Link(Block):
         return bits, self.decoder(self.demapper(self.channel(self.mapper(self.encoder(bits)), no), no))
 
 
-MODES = (
-    [{}, {"compile_mode": "default"}] if BACKEND == "torch" else [{}, {"graph_mode": "graph"}, {"graph_mode": "xla"}]
-)
+MODES = [{}, {"compile_mode": "default"} if BACKEND == "torch" else {"graph_mode": "graph"}]  # test_pages.py has XLA.
 
 
 @pytest.mark.parametrize("mode", MODES, ids=lambda mode: next(iter(mode.values()), "eager"))

@@ -1,4 +1,7 @@
-"""Every kind of encoder with every kind of decoder, in every mode of a link."""
+"""Every kind of encoder with every kind of decoder, in every mode of a link.
+
+The family's rings are not small, so the README's example runs one under XLA.
+"""
 
 import functools
 from pathlib import Path
@@ -11,18 +14,18 @@ import sionna_scldpc as sc
 from tests.layers.helpers import BACKEND, array, tensor, traced, transmit
 
 MATRIX = Path(__file__).parents[1] / "samples" / "matrices" / "matrix_market.mtx"
+REGULAR = sc.Ensemble.regular(3, 6)
 ENCODERS = {
     "5G block": lambda: sc.SCLDPCEncoder(96, 128, 4),
-    "ring": lambda: sc.SCLDPCEncoder(12_000, 15_000),
+    "ring": lambda: sc.SCLDPCEncoder(REGULAR.lift(z=16, length=4, girth=4, tail_biting=True)),
     "latency": lambda: sc.SCLDPCEncoder(192, 256, latency=128),
-    "coupled chain": lambda: sc.SCLDPCEncoder(sc.Ensemble.regular(3, 6).lift(z=16, length=4, seed=0, girth=4)),
+    "coupled chain": lambda: sc.SCLDPCEncoder(REGULAR.lift(z=16, length=4, girth=4)),
     "loaded matrix": lambda: sc.SCLDPCEncoder(sc.load_code(MATRIX)),
 }
+KEYWORDS = {"num_iter": 8, "cn_update": "minsum", "cn_schedule": "flooding", "llr_max": 50.0}
 DECODERS = {
     "default": sc.SCLDPCDecoder,
-    "keywords": functools.partial(
-        sc.SCLDPCDecoder, num_iter=8, cn_update="minsum", cn_schedule="flooding", llr_max=50.0, hard_out=False
-    ),
+    "keywords": functools.partial(sc.SCLDPCDecoder, hard_out=False, **KEYWORDS),
     "neural": functools.partial(sc.NeuralWindowDecoder, hard_out=False),
 }
 MODES = ["eager", "saved", *(["torch.compile"] if BACKEND == "torch" else ["graph", "XLA"])]
@@ -30,17 +33,17 @@ MODES = ["eager", "saved", *(["torch.compile"] if BACKEND == "torch" else ["grap
 
 @functools.cache
 def cell(encoder_name, decoder_name):
-    """A link from bits and noise to the decoder's output, its inputs, and what it gives in eager mode."""
+    """A link from bits and noise to the decoder's output, and its inputs."""
     encoder = ENCODERS[encoder_name]()
-    decoder = DECODERS[decoder_name](encoder)
+    # A limit above 1 makes XLA compile a second backward pass, which is the same for every code.
+    decoder = DECODERS[decoder_name](encoder, **({} if encoder_name == "loaded matrix" else {"gradient_limit": 1}))
     bits, noise = keras.Input((encoder.k,)), keras.Input((encoder.n,))
     model = keras.Model([bits, noise], decoder(8 * encoder(bits) - 4 + noise))
 
-    # The first frame has one wrong bit. The second is faint: a frame that has converged has clipped LLRs, and those
-    # pass no gradient.
-    bits, llr = transmit(encoder, 2, sigma=1.0)
+    # The first frame has one wrong bit. The second is hopeless, since the clipped LLRs of a clean one pass no gradient.
+    bits, llr = transmit(encoder, 2, sigma=2.0)
     clean = 8 * array(encoder(bits)) - 4
-    noise = np.stack([np.zeros(encoder.n), llr[1] / 20 - clean[1]]).astype(np.float32)
+    noise = np.stack([llr[0] / 4, llr[1] - clean[1]])
     noise[0, encoder.n // 2] = -1.1 * clean[0, encoder.n // 2]
     return model, bits, noise
 

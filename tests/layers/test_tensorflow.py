@@ -79,7 +79,8 @@ strategy = tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"])
 with strategy.scope():
     decoders = sc.SCLDPCDecoder(encoder, window), sc.NeuralWindowDecoder.from_algorithm(encoder, window)
 for decoder in decoders:
-    results += strategy.experimental_local_results(strategy.run(link(decoder), (bits,)))
+    step = link(decoder)
+    results += strategy.experimental_local_results(tf.function(lambda: strategy.run(step, (bits,)))())
 assert len(results) == 5 and results[0].device.endswith("CPU:1")
 assert all(np.array_equal(result, bits) for result in results)
 """

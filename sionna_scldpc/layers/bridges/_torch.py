@@ -8,15 +8,10 @@ import numpy as np
 import torch
 
 from sionna_scldpc.layers.bridges._torch_loops import (
-    add_rows,
-    barrier,
     exact_ops,
     exporting,
-    scan,
-    sweep,
     table,
     vector_jacobian,
-    with_gradient,
 )
 from sionna_scldpc.layers.bridges._torch_operators import as_arrays, kernel_backward, kernel_forward
 from sionna_scldpc.layers.task import Array, Task, Tensor, Tensors
@@ -24,22 +19,17 @@ from sionna_scldpc.layers.task import Array, Task, Tensor, Tensors
 __all__ = [
     "Constants",
     "VariableDict",
-    "add_rows",
     "as_arrays",
     "as_tensor",
-    "barrier",
     "concatenate",
     "constant",
     "like",
     "pad",
     "run",
-    "scan",
     "static_shape",
     "static_value",
-    "sweep",
     "take",
     "untraced",
-    "with_gradient",
 ]
 
 
