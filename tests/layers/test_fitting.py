@@ -170,8 +170,10 @@ def test_fit_on_bits_names_the_way_out(encoder, trained):
 def test_bits_may_feed_a_metric_during_fit(encoder):
     inputs, (bits, llr) = keras.Input((encoder.n,)), transmit(encoder, 4, sigma=0.3)
     soft, hard = (
-        sc.NeuralWindowDecoder(encoder, 4, 3, hard_out=hard_out, trainable=not hard_out, engine="kernel")
-        for hard_out in (False, True)
+        sc.NeuralWindowDecoder(
+            encoder, 4, 3, hard_out=name == "hard", trainable=name == "soft", engine="kernel", name=name
+        )
+        for name in ("soft", "hard")
     )
     model = keras.Model(inputs, {"soft": soft(inputs), "hard": hard(inputs)})
     model.compile("adam", {"soft": BlockErrorLoss()}, metrics={"hard": "binary_accuracy"})

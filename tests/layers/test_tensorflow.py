@@ -69,8 +69,8 @@ encoder = sc.SCLDPCEncoder(sc.Ensemble.regular(3, 6).lift(z=16, length=4, girth=
 window = sc.Window(size=3, num_iter=2, schedule="flooding").with_tables(weights=[[0.5], [0.875]])
 bits = np.random.default_rng(0).integers(0, 2, (2, encoder.k)).astype("float32")
 
-def link(decoder):
-    return tf.function(lambda bits: decoder(4 * encoder(bits) - 2), jit_compile=True, autograph=False)
+def link(decoder):  # XLA cannot reach mirrored variables on a second CPU, those of a Dense layer included.
+    return tf.function(lambda bits: decoder(4 * encoder(bits) - 2), jit_compile=not decoder.weights, autograph=False)
 
 elsewhere = link(sc.SCLDPCDecoder(encoder, window))
 with tf.device("CPU:1"):
@@ -79,8 +79,7 @@ strategy = tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"])
 with strategy.scope():
     decoders = sc.SCLDPCDecoder(encoder, window), sc.NeuralWindowDecoder.from_algorithm(encoder, window)
 for decoder in decoders:
-    step = link(decoder)
-    results += strategy.experimental_local_results(tf.function(lambda: strategy.run(step, (bits,)))())
+    results += strategy.experimental_local_results(strategy.run(link(decoder), (bits,)))
 assert len(results) == 5 and results[0].device.endswith("CPU:1")
 assert all(np.array_equal(result, bits) for result in results)
 """
