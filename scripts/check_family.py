@@ -11,8 +11,7 @@ import itertools
 
 import numpy as np
 
-from sionna_scldpc.analysis.symmetry import Symmetry
-from sionna_scldpc.analysis.trapping import set_traversal
+from sionna_scldpc.analysis.searches import SetSearch
 from sionna_scldpc.family.graphs import CORE, PUNCTURED, base_graph
 from sionna_scldpc.family.link import FrameLayout
 
@@ -32,10 +31,8 @@ def ring(z, draw, parity_blocks):
 def lightest(z, draw):
     """At each rate, the fewest sent bits of a codeword that the search finds."""
     core = ring(z, draw, CORE)
-    symmetry = Symmetry(core, CORE_WEIGHT, core.known)
-    search = set_traversal(symmetry.graph, CORE_WEIGHT, 0, elementary=False, examples=1000)
-    search.run(symmetry.roots)
-    examples, found = search.state.examples[:, 0], search.state.found[:, 0]
+    growth, _ = SetSearch(core, CORE_WEIGHT, 0, elementary=False).run(CORE_WEIGHT)
+    examples, found = growth.examples[:, 0], growth.found[:, 0]
     words = [row[1 : weight + 1] for weight, count in enumerate(found) for row in examples[weight, :count]]
     if not words:
         return np.full(len(PARITY_BLOCKS), np.inf)

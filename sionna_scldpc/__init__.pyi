@@ -16,8 +16,6 @@ from .algorithms.sweeps import ForwardBackward as ForwardBackward
 from .algorithms.sweeps import WindowShift as WindowShift
 from .algorithms.tables import Tables as Tables
 from .algorithms.window import Window as Window
-from .analysis.codewords import LightCodewords as LightCodewords
-from .analysis.codewords import light_codewords as light_codewords
 from .analysis.doping import doped_stream as doped_stream
 from .analysis.evolution import decoding_wave as decoding_wave
 from .analysis.limits import capacity as capacity
@@ -27,9 +25,11 @@ from .analysis.reach import reach_counts as reach_counts
 from .analysis.thresholds import ThresholdReport as ThresholdReport
 from .analysis.thresholds import threshold as threshold
 from .analysis.thresholds import threshold_report as threshold_report
-from .analysis.trapping import TrappingSets as TrappingSets
-from .analysis.trapping import count_cycles as count_cycles
-from .analysis.trapping import trapping_sets as trapping_sets
+from .analysis.weaknesses import LightCodewords as LightCodewords
+from .analysis.weaknesses import TrappingSets as TrappingSets
+from .analysis.weaknesses import count_cycles as count_cycles
+from .analysis.weaknesses import light_codewords as light_codewords
+from .analysis.weaknesses import trapping_sets as trapping_sets
 from .channels import BlockFading as BlockFading
 from .channels import Channel as Channel
 from .channels import Rician as Rician

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -28,67 +26,31 @@ CodeOption = Annotated[str, typer.Option("--code", metavar="CODE", help=CODE_HEL
 
 _REFERENCE = "regular:3,6,z=100,length=100,seed=0"
 _OPTION = re.compile(r",\s*([A-Za-z_]+)\s*=([^,=\\/]*)$")
-
-
-def _boolean(text: str) -> bool:
-    return ("false", "true").index(text.lower()) == 1
-
-
-def _integers(text: str) -> list[int]:
-    return [int(part) for part in text.split("+")]
-
-
-def _period(text: str) -> int | str | None:
-    return {"none": None, "auto": "auto"}[text.lower()] if text.lower() in ("none", "auto") else int(text)
-
-
-def _termination(text: str) -> str | list[int]:
-    return text if text in ("full", "reduced") else _integers(text)
-
-
-def _effort(text: str) -> int:
-    return int(text if text.isdecimal() else _boolean(text))
-
-
-def _chain(text: str) -> Chain:
-    from sionna_scldpc.codes.chain import Chain
-
-    length, memory, checks, variables = map(int, text.split(":"))
-    return Chain(length, memory, checks, variables)
-
-
-_EXPECTED: dict[Callable[[str], Any], str] = {
-    int: "a whole number",
-    _boolean: "true or false",
-    _integers: "whole numbers joined by +",
-    _period: "a whole number, auto or none",
-    _termination: "full, reduced, or the checks to keep, joined by +",
-    _effort: "true, false or a whole number",
-    _chain: "LENGTH:MEMORY:CHECKS:VARIABLES, such as 100:2:1:2",
+# The form of each option's value, and how to describe it.
+_NUMBER, _FLAG, _WORD = (r"[-+]?\d+", "a whole number"), ("true|false", "true or false"), (".*", "a word")
+_NUMBERS = r"\d+( *\+ *\d+)*", "whole numbers joined by +"
+_ENSEMBLE = {"reversed": _FLAG, "punctured": _NUMBERS}
+_LIFT = {
+    "z": _NUMBER,
+    "length": _NUMBER,
+    "seed": _NUMBER,
+    "girth": _NUMBER,
+    "kind": _WORD,
+    "period": (r"\d+|auto|none", "a whole number, auto or none"),
+    "tail_biting": _FLAG,
+    "termination": (f"full|reduced|{_NUMBERS[0]}", "full, reduced, or the checks to keep, joined by +"),
+    "optimize": (r"\d+|true|false", "true, false or a whole number"),
 }
-Parsers = Mapping[str, Callable[[str], Any]]
-_ENSEMBLE: Parsers = {"reversed": _boolean, "punctured": _integers}
-_LIFT: Parsers = {
-    "z": int,
-    "length": int,
-    "seed": int,
-    "girth": int,
-    "kind": str,
-    "period": _period,
-    "tail_biting": _boolean,
-    "termination": _termination,
-    "optimize": _effort,
-}
-_FILE: Parsers = {
-    "z": int,
-    "format": str,
-    "chain": _chain,
-    "transpose": _boolean,
-    "variable": str,
-    "modulo": _boolean,
-    "one_based": _boolean,
-    "punctured": _integers,
-    "tail_biting": _boolean,
+_FILE = {
+    "z": _NUMBER,
+    "format": _WORD,
+    "chain": (r"\d+:\d+:\d+:\d+", "LENGTH:MEMORY:CHECKS:VARIABLES, such as 100:2:1:2"),
+    "transpose": _FLAG,
+    "variable": _WORD,
+    "modulo": _FLAG,
+    "one_based": _FLAG,
+    "punctured": _NUMBERS,
+    "tail_biting": _FLAG,
 }
 
 
@@ -96,12 +58,12 @@ def resolve_code(text: str) -> Code:
     """The code that `text` names, as `CODE_HELP` describes."""
     name, options = _split(text)
     if name.startswith("nr:") and not os.path.exists(name):
-        return _nr_code(name, _parse(options, {"bg": str}))
+        return _nr_code(name, _parse(options, {"bg": _WORD}))
     if not _is_ensemble(name):
         if not os.path.exists(name):
             raise FileNotFoundError(f"{name!r} is neither a file nor the name of a code. Use one of these. {CODE_HELP}")
-        return _file_code(name, _parse(options, _FILE))
-    settings = _parse(options, {**_ENSEMBLE, **_LIFT})
+        return _file_code(name, _file_settings(options))
+    settings = _parse(options, _ENSEMBLE | _LIFT)
     if missing := [key for key in ("z", "length") if key not in settings]:
         raise ValueError(f"{text!r} lacks {' and '.join(missing)}: write it as {name},z=100,length=100")
     return _ensemble(name, settings).lift(**{key: settings[key] for key in _LIFT if key in settings})
@@ -140,7 +102,7 @@ def _ensemble_or_code(text: str, *, lifted: bool) -> tuple[Ensemble | Code, Chai
         return _ensemble(name, _parse(options, _ENSEMBLE)), None, False
     mirrored = _parse({"reversed": options.pop("reversed", "false")}, _ENSEMBLE)["reversed"]
     if os.path.exists(name) and set(options) <= {"punctured", "chain", "variable", "tail_biting"}:
-        settings = _with_ring(_parse(options, _FILE))
+        settings = _file_settings(options)
         if holds_edge_counts(name, settings.get("variable")):
             return *read_ensemble(name, **settings), mirrored
     return resolve_code(name + "".join(f",{key}={options[key]}" for key in options)), None, mirrored
@@ -154,7 +116,7 @@ def _file_code(name: str, settings: dict[str, Any]) -> Code:
     from sionna_scldpc.codes.files import load_code
 
     hidden = settings.pop("punctured", None)
-    code = load_code(name, **_with_ring(settings))
+    code = load_code(name, **settings)
     if hidden is None:
         return code
     variables = (code.ring or code.chain).variables
@@ -162,11 +124,15 @@ def _file_code(name: str, settings: dict[str, Any]) -> Code:
     return load_code(code, punctured=np.flatnonzero(np.isin(np.arange(code.n) // code.z % variables, hidden)))
 
 
-def _with_ring(settings: dict[str, Any]) -> dict[str, Any]:
-    if settings.pop("tail_biting", False):
-        if "chain" not in settings:
-            raise ValueError(f"tail_biting=true needs the ring's sizes: add chain={_EXPECTED[_chain]}")
-        settings["chain"] = replace(settings["chain"], tail_biting=True)
+def _file_settings(options: dict[str, str]) -> dict[str, Any]:
+    from sionna_scldpc.codes.chain import Chain
+
+    settings = _parse(options, _FILE)
+    tail_biting = settings.pop("tail_biting", False)
+    if "chain" in settings:
+        settings["chain"] = Chain(*settings["chain"], tail_biting=tail_biting)
+    elif tail_biting:
+        raise ValueError(f"tail_biting=true needs the ring's sizes: add chain={_FILE['chain'][1]}")
     return settings
 
 
@@ -195,15 +161,21 @@ def _is_ensemble(name: str) -> bool:
     return name.startswith(("regular:", "components:"))
 
 
-def _parse(options: dict[str, str], parsers: Parsers) -> dict[str, Any]:
-    settings = {}
-    for key, value in options.items():
-        if key not in parsers:
-            raise ValueError(f"the option {key}={value} is not known here: use {', '.join(parsers)}")
-        try:
-            settings[key] = parsers[key](value)
-        except ValueError:
-            raise ValueError(f"the option {key}={value} is not valid: use {_EXPECTED[parsers[key]]}") from None
+def _parse(options: dict[str, str], forms: dict[str, tuple[str, str]]) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for key, text in options.items():
+        if key not in forms:
+            raise ValueError(f"the option {key}={text} is not known here: use {', '.join(forms)}")
+        pattern, expected = forms[key]
+        if not re.fullmatch(pattern, word := text.lower()):
+            raise ValueError(f"the option {key}={text} is not valid: use {expected}")
+        numbers = [int(number) for number in re.findall(r"-?\d+", word)]
+        if forms[key] is _WORD:
+            settings[key] = text
+        elif numbers:
+            settings[key] = numbers if key in ("punctured", "termination", "chain") else numbers[0]
+        else:
+            settings[key] = {"true": True, "false": False, "none": None}.get(word, word)
     return settings
 
 

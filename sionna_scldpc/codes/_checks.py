@@ -6,16 +6,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import issparse
+from scipy.sparse import csr_matrix, issparse
 
 from sionna_scldpc._arguments import integer
 
 MAX_SIDE = 20_000_000
 MAX_ONES = 100_000_000
 MAX_BYTES = 2**31
-MAX_EDGES = 1_000_000  # Of an ensemble's position.
-MAX_GIRTH = 64
-MAX_WALKS = 50_000_000  # Closed walks of length 4 in a position, which a lifting must list.
 
 
 def check_size(where: str, rows: int, columns: int, ones: int = 0) -> None:
@@ -115,3 +112,26 @@ def bit_array(bits: Any, count: int, meaning: str) -> NDArray[np.uint8]:
     if np.count_nonzero(ones) != np.count_nonzero(array != 0):
         raise ValueError(f"bits holds {array[~ones & (array != 0)][0]}, which is not binary: use only 0 and 1")
     return ones.view(np.uint8)
+
+
+def binary_matrix(pcm: Any) -> csr_matrix:
+    """A copy of `pcm` in canonical form, with read-only arrays."""
+    advice = "pass a matrix of zeros and ones, dense or scipy.sparse"
+    pcm = number_array("pcm", pcm, advice)
+    if len(pcm.shape) != 2 or 0 in pcm.shape:
+        raise ValueError(f"pcm has shape {pcm.shape}: {advice}, with at least one row and one column")
+    check_size("pcm", *pcm.shape)
+    matrix = csr_matrix(pcm, dtype=np.float64, copy=True)
+    matrix.check_format()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if len(wrong := np.flatnonzero(matrix.data != 1)):
+        row, column = np.searchsorted(matrix.indptr, wrong[0], "right") - 1, matrix.indices[wrong[0]]
+        raise ValueError(
+            f"pcm[{row}, {column}]={matrix.data[wrong[0]]:g} is not binary: {advice}, or give edge counts to Ensemble"
+        )
+    matrix = csr_matrix((np.ones(matrix.nnz, np.int8), matrix.indices, matrix.indptr), matrix.shape)
+    matrix.has_canonical_format = True  # Keeps SciPy from sorting the read-only arrays in place.
+    for array in (matrix.data, matrix.indices, matrix.indptr):
+        frozen(array)
+    return matrix

@@ -12,13 +12,12 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import bmat, csr_matrix
+from scipy.sparse import csr_matrix
 
 from sionna_scldpc._arguments import integer, real
 from sionna_scldpc.codes import periodic
-from sionna_scldpc.codes._checks import bit_array, frozen, index_set, info_set
-from sionna_scldpc.codes._matrix import binary_matrix, fitting_chain, from_circulants
-from sionna_scldpc.codes.chain import Chain
+from sionna_scldpc.codes._checks import binary_matrix, bit_array, frozen, index_set, info_set
+from sionna_scldpc.codes.chain import Chain, fitting_chain, from_circulants, to_circulants
 from sionna_scldpc.codes.protographs import ensemble_arguments
 
 if TYPE_CHECKING:
@@ -145,23 +144,17 @@ class Code:
 
         Check i of the block touches variable (i + shift) mod z.
         """
-        z, entries = self.z, self._pcm.tocoo()
-        rows, columns = entries.row.astype(np.int64), entries.col.astype(np.int64)
-        keys, counts = np.unique(rows // z * self.n + columns // z * z + (columns - rows) % z, return_counts=True)
-        if (counts != z).any():
-            return None
-        return frozen(np.stack([keys // self.n, keys % self.n // z, keys % z], axis=1))
+        return to_circulants(self._pcm, self.z)
 
     @cached_property
     def girth(self) -> int | float:
         """The length of the shortest cycle of the Tanner graph; infinite if there is none."""
-        from sionna_scldpc.kernels.girth import shortest_cycle
+        from sionna_scldpc.kernels.tanner import node_lists, shortest_cycle
 
-        graph = bmat([[None, self._pcm.T], [self._pcm, None]], "csr")
         # Every cycle has a copy that starts in the first period, and in the first column of a circulant.
         columns = (self.period or self.chain.length) * self.chain.variables * self.z
         roots = np.arange(0, columns, 1 if self.circulants is None else self.z)
-        return shortest_cycle(graph.indptr.astype(np.int64), graph.indices.astype(np.int64), roots) or math.inf
+        return shortest_cycle(*node_lists(self._pcm), roots) or math.inf
 
     @cached_property
     def period(self) -> int | None:

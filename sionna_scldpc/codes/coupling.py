@@ -1,7 +1,5 @@
 """Coupled codes in the literature's notation: a partition with circulant powers, or a polynomial matrix H(D)."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from typing import Any
@@ -11,10 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from sionna_scldpc._arguments import integer
 from sionna_scldpc.codes._checks import MAX_SIDE, check_size, index_set, whole_array
-from sionna_scldpc.codes._matrix import from_circulants
-from sionna_scldpc.codes.chain import Chain
+from sionna_scldpc.codes.chain import Chain, Termination, lifted_matrix
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.termination import Termination, terminated_code
 
 _FACTOR = re.compile(r"([Dx])(?:(?:\^|\*\*)(?:(\d{1,9})|\{(\d{1,9})\}))?", re.ASCII)
 _EXAMPLE = "write it like '1 + D^2, D; x^3 D, 0'"
@@ -86,7 +82,7 @@ def polynomial_code(
     array([1, 1, 1, 0, 1, 1, 0, 0, 0, 0, 0, 0], dtype=uint8)
     """
     z = integer("z", z)
-    terms, shape = polynomial_terms(matrix)
+    terms, shape = _polynomial_terms(matrix)
     if (largest := terms[:, 3].max(initial=0)) >= z:
         raise ValueError(f"matrix holds x^{largest}, out of range for z={z}: pass the size of the circulants as z")
     for (row, column, delay, shift), count in Counter(map(tuple, terms.tolist())).items():
@@ -113,17 +109,14 @@ def _time_invariant(
     if delay.min():
         raise ValueError(f"the delays of {name} start at {delay.min()}: count components and powers of D from 0")
     chain = Chain(length, delay.max(), *shape, tail_biting=tail_biting)
-    where = f"z={z}, length={chain.length} and memory {chain.memory}"
-    check_size(where, *chain.shape(z), len(terms) * chain.length * z)
-    position = np.arange(chain.length)[:, None]
-    rows = (position + delay) % chain.check_positions * chain.checks + check
-    circulants = np.stack(np.broadcast_arrays(rows, position * chain.variables + variable, shift), axis=-1)
-    pcm = from_circulants(where, circulants.reshape(-1, 3), *chain.shape(), z)
+    check_size(f"z={z}, length={length} and memory {chain.memory}", *chain.shape(z), len(terms) * chain.length * z)
     hidden = index_set("punctured", punctured, chain.variables, "block column")
-    return terminated_code(pcm, z, chain, hidden, termination)
+    tables = (np.arange(z) + shift[None, :, None]) % z
+    pcm, columns = lifted_matrix(chain, (check, variable, delay), tables, hidden, termination)
+    return Code(pcm, z=z, chain=chain, punctured=columns)
 
 
-def polynomial_terms(matrix: Any) -> tuple[NDArray[np.int64], tuple[int, int]]:
+def _polynomial_terms(matrix: Any) -> tuple[NDArray[np.int64], tuple[int, int]]:
     """A row of (row, column, power of D, power of x) for each term, and the matrix's shape."""
     if isinstance(matrix, str):
         matrix = [line for line in re.split(r"[;\n]", matrix.strip().strip("[]")) if line.strip()]

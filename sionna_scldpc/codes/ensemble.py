@@ -10,12 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sionna_scldpc._arguments import integer, real
-from sionna_scldpc.codes._checks import MAX_EDGES, check_bytes, frozen, index_set
-from sionna_scldpc.codes.chain import Chain
+from sionna_scldpc._arguments import integer, one_of, real, warn
+from sionna_scldpc.codes._checks import check_bytes, frozen, index_set
+from sionna_scldpc.codes.chain import Chain, Indices, Termination, lifted_matrix
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.lifting import lift
-from sionna_scldpc.codes.termination import Termination
+from sionna_scldpc.codes.lifting import Search, lifting_period
+from sionna_scldpc.codes.permanents import repeated_weight
+
+_MOST_EDGES = 1_000_000  # Of a position.
+_MOST_GIRTH = 64
+_MOST_EFFORT = 1000
+# A codeword is very light if it has at most so many ones, in a frame of at least so many bits for each.
+_VERY_LIGHT, _BITS_A_LIGHT_BIT = 12, 100
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -110,7 +116,34 @@ class Ensemble:
                 f"this ensemble is coupled already, with memory {self.memory}: spread its block protograph, "
                 "Ensemble([ensemble.components.sum(axis=0)], punctured=ensemble.punctured)"
             )
-        return Ensemble(spread_edges(self.components[0], memory, shares, variables, seed), punctured=self.punctured)
+        # A seeded spreading must be the same in every release, so every choice here is frozen.
+        base, memory, seed = self.components[0], integer("memory", memory), integer("seed", seed, 0)
+        check_bytes(f"an ensemble of memory={memory}", 8 * (memory + 1) * base.size, "use a smaller memory")
+        columns = base.shape[1]
+        chosen = np.arange(columns) if variables is None else index_set("variables", variables, columns, "variable")
+        if (edges := base[:, chosen].sum()) <= memory:
+            raise ValueError(f"memory={memory} needs more than the {edges} edges to spread: use more variables or less")
+        wanted = _shares(shares, memory)
+
+        components = np.zeros((memory + 1, *base.shape), np.int64)
+        components[0] = base
+        components[0][:, chosen] = 0
+        dealt = np.zeros(memory + 1)
+        for variable in _shuffled(chosen, f"{seed}"):
+            checks = _shuffled(np.repeat(np.arange(len(base)), base[:, variable]), f"{seed} {variable}")
+            # The variable's edges go to the components that are furthest behind their share, so each variable and the
+            # whole protograph come close to the shares. Among those, each check takes the one that it lacks most.
+            delays = []
+            for _ in checks:
+                delays.append(int(np.argmax(wanted * (dealt.sum() + 1) - dealt)))
+                dealt[delays[-1]] += 1
+            for check in checks:
+                held = components[:, check, chosen].sum(axis=1)
+                delay = delays.pop(int(np.argmax((wanted * (held.sum() + 1) - held)[delays])))
+                components[delay, check, variable] += 1
+        if not (components[0].any() and components[-1].any()):
+            raise ValueError(f"shares={shares!r} leave the first or last component without an edge: raise its share")
+        return Ensemble(components, punctured=self.punctured)
 
     def base_matrix(self, length: int) -> NDArray[np.int64]:
         """The edge counts of the terminated chain, `[(length + memory) * checks, length * variables]`."""
@@ -158,18 +191,44 @@ class Ensemble:
         >>> code.n, code.m
         (20000, 10200)
         """
-        return lift(
-            self,
-            z=z,
-            length=length,
-            seed=seed,
-            girth=girth,
-            kind=kind,
-            period=period,
-            tail_biting=tail_biting,
-            termination=termination,
-            optimize=optimize,
-        )
+        z, components = integer("z", z), self.components
+        chain = Chain(length, self.memory, *components.shape[1:], tail_biting=tail_biting)
+        one_of("kind", kind, ("circulant", "permutation"))
+        is_flag = isinstance(optimize, bool | np.bool_)
+        effort = int(optimize) if is_flag else integer("optimize", optimize, 0, _MOST_EFFORT)
+        if effort and kind != "circulant":
+            raise ValueError(f"optimize={optimize} chooses the shifts of circulants: drop it, or kind={kind!r}")
+        target = 8 if girth is None else integer("girth", girth, 4, _MOST_GIRTH)
+        if target % 2:
+            raise ValueError(f"girth={target} is impossible, since every cycle has even length: use {target + 1}")
+
+        search = Search(components, chain, z, period, seed, target)
+        reached, circulant = 0, False
+        if kind == "permutation":
+            tables, reached = search.permutations(insistent=girth is not None)
+        if reached < min(target, 6):  # At a very small z, circulants are likelier to avoid 4-cycles.
+            shifts, circulant_girth = search.shifts(insistent=girth is not None)
+            if effort:
+                from sionna_scldpc.codes.polishing import polished  # Numba loads only when it is needed.
+
+                shifts = polished(search, chain, shifts, circulant_girth, effort)
+            if circulant := circulant_girth > reached:
+                tables, reached = search.circulants(shifts), circulant_girth
+        pcm, punctured = lifted_matrix(chain, search.graph.edges, tables, self.punctured, termination)
+        code = Code(pcm, z=z, chain=chain, punctured=punctured)
+
+        if chain.tail_biting and chain.memory:  # The search does not see the cycles that go round the ring.
+            reached = min(reached, 2 * -(-chain.length // chain.memory))
+        if girth is None and reached < 6 and code.girth < 6:
+            warn(f"the lifting with z={z} has 4-cycles, which hurt decoding: use a larger z, or girth=4 to accept them")
+        if circulant and z > 1:
+            _warn_of_light_codewords(components, chain, search.period, min(_VERY_LIGHT, code.n // _BITS_A_LIGHT_BIT))
+        if girth is not None and reached < target and code.girth < target:
+            raise ValueError(
+                f"girth={target} was not reached with z={z}, only girth {code.girth}: "
+                f"{_way_out(components, kind, search.period, target)}, or ask for girth={code.girth}"
+            )
+        return code
 
     def _key(self) -> tuple[Any, ...]:
         return self.components.shape, self.components.tobytes(), self.punctured.tobytes()
@@ -191,9 +250,36 @@ class Ensemble:
         return f"Ensemble({self.components.tolist()}{punctured})"
 
 
+def _warn_of_light_codewords(components: Indices, chain: Chain, period: int | None, most: int) -> None:
+    length = math.inf if chain.tail_biting else chain.length
+    if not (weight := repeated_weight(components, period or chain.length + chain.memory, length, most)):
+        return
+    way_out = 'kind="permutation"'
+    if np.count_nonzero(components.sum(axis=(0, 1)) <= 2) > chain.checks:  # Their cycles are codewords of any lifting.
+        way_out = "fewer variables of degree 2"
+    elif not repeated_weight(components, lifting_period("auto", chain) or 1, length, most):
+        way_out = f'period="auto", or {way_out}'
+    warn(
+        f"circulants{f' of period={period}' * bool(chain.memory)} give this ensemble codewords of weight {weight} or "
+        f"less, whatever z is, and so a high error floor: use {way_out}"
+    )
+
+
+def _way_out(components: Indices, kind: str, period: int | None, girth: int) -> str:
+    if kind == "circulant":
+        # Circulants commute, so three parallel edges close a 6-cycle. A short period makes edges act as parallel.
+        if girth > 6 and components.max() >= 3:
+            return 'three parallel circulants always close a 6-cycle, so use kind="permutation"'
+        if girth > 6 and period and max(components[i::period].sum(axis=0).max() for i in range(period)) >= 3:
+            return f"circulants of period={period} always close a 6-cycle here, so use a longer period"
+        if girth > 12:
+            return 'circulants rarely allow more than 12, so use kind="permutation" and a much larger z'
+    return "use a larger z or another seed"
+
+
 def _check_edges(where: str, edges: float) -> None:
-    if edges > MAX_EDGES:
-        raise ValueError(f"{where} give {edges:,.0f} edges a position: the limit is {MAX_EDGES:,}")
+    if edges > _MOST_EDGES:
+        raise ValueError(f"{where} give {edges:,.0f} edges a position: the limit is {_MOST_EDGES:,}")
 
 
 def _edge_counts(components: Any) -> NDArray[np.int64]:
@@ -222,39 +308,6 @@ def _edge_counts(components: Any) -> NDArray[np.int64]:
         if not degrees.all():
             raise ValueError(f"components has no edge in {node} {degrees.argmin()}: connect that node or remove it")
     return counts
-
-
-def spread_edges(
-    base: NDArray[np.int64], memory: int, shares: ArrayLike | None, variables: ArrayLike | None, seed: int
-) -> NDArray[np.int64]:
-    """See `Ensemble.spread`. A seeded spreading must be the same in every release, so every choice here is frozen."""
-    memory, seed = integer("memory", memory), integer("seed", seed, 0)
-    check_bytes(f"an ensemble of memory={memory}", 8 * (memory + 1) * base.size, "use a smaller memory")
-    columns = base.shape[1]
-    chosen = np.arange(columns) if variables is None else index_set("variables", variables, columns, "variable")
-    if (edges := base[:, chosen].sum()) <= memory:
-        raise ValueError(f"memory={memory} needs more than the {edges} edges to spread: use more variables or less")
-    wanted = _shares(shares, memory)
-
-    components = np.zeros((memory + 1, *base.shape), np.int64)
-    components[0] = base
-    components[0][:, chosen] = 0
-    dealt = np.zeros(memory + 1)
-    for variable in _shuffled(chosen, f"{seed}"):
-        checks = _shuffled(np.repeat(np.arange(len(base)), base[:, variable]), f"{seed} {variable}")
-        # The variable's edges go to the components that are furthest behind their share, so each variable and the
-        # whole protograph come close to the shares. Among those, each check takes the one that it lacks most.
-        delays = []
-        for _ in checks:
-            delays.append(int(np.argmax(wanted * (dealt.sum() + 1) - dealt)))
-            dealt[delays[-1]] += 1
-        for check in checks:
-            held = components[:, check, chosen].sum(axis=1)
-            delay = delays.pop(int(np.argmax((wanted * (held.sum() + 1) - held)[delays])))
-            components[delay, check, variable] += 1
-    if not (components[0].any() and components[-1].any()):
-        raise ValueError(f"shares={shares!r} leave the first or last component without an edge: raise its share")
-    return components
 
 
 def _shares(shares: ArrayLike | None, memory: int) -> NDArray[np.float64]:

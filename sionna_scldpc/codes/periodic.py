@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -49,14 +49,23 @@ class Doping(NamedTuple):
 
 def matrix_period(code: Code) -> int | None:
     """See `Code.period`."""
-    columns = code.pcm.tocsc()
-    size, rows = code.chain.variables * code.z, code.chain.checks * code.z
+    return _smallest_period(_patterns(code.pcm, code.chain, code.z), code.chain.length - 1)
 
-    def pattern(position: int) -> tuple[bytes, bytes]:
+
+def common_period(code: Code, present: NDArray[np.bool_]) -> int:
+    """The positions after which a chain or ring repeats, together with a flag for each column; or else its length."""
+    chain = code.ring or code.chain
+    patterns = _patterns(unwrapped(code.pcm, chain, code.z) if code.ring else code.pcm, chain, code.z)
+    period = _smallest_period(zip(patterns, map(bytes, present.reshape(chain.length, -1)), strict=True), chain.length)
+    return period if period and not (code.ring and chain.length % period) else chain.length
+
+
+def _patterns(pcm: csr_matrix, chain: Chain, z: int) -> Iterator[tuple[bytes, bytes]]:
+    """Each position's columns, with their rows counted from its first one."""
+    columns, size, rows = pcm.tocsc(), chain.variables * z, chain.checks * z
+    for position in range(chain.length):
         starts = columns.indptr[position * size : (position + 1) * size + 1]
-        return (starts - starts[0]).tobytes(), (columns.indices[starts[0] : starts[-1]] - position * rows).tobytes()
-
-    return _smallest_period(map(pattern, range(code.chain.length)), code.chain.length - 1)
+        yield (starts - starts[0]).tobytes(), (columns.indices[starts[0] : starts[-1]] - position * rows).tobytes()
 
 
 def full_period(code: Code) -> int | None:

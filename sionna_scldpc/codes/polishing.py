@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from sionna_scldpc._arguments import warn
-from sionna_scldpc.codes.chain import Chain
-from sionna_scldpc.codes.girth_search import Indices, Search, WalkGraph
+from sionna_scldpc.codes.chain import Chain, Indices, edge_blocks
+from sionna_scldpc.codes.lifting import Search, WalkGraph
 from sionna_scldpc.kernels.ears import MOST_SIZE, MOST_UNSATISFIED, count_sets, ear_lengths, new_beam
 
 _STEPS = 1_500_000_000  # For each unit of effort.
@@ -91,12 +91,9 @@ class Harm:
         self.variables, self.steps = period * chain.variables, 0
         self._z, self._period, self._edges = z, period, graph.size
         rows, columns = chain.shape(z)
-        position = np.arange(chain.length)[:, None]
         # [position, edge]: the first node of each of the edge's two blocks. Variables come before checks.
-        self._variable_nodes = (position * chain.variables + graph.variable) * z
-        self._check_nodes = (
-            columns + ((position + graph.delay) % chain.check_positions * chain.checks + graph.check) * z
-        )
+        checks, variables = edge_blocks(chain, graph.edges)
+        self._variable_nodes, self._check_nodes = variables * z, columns + checks * z
         ends = np.stack([self._variable_nodes, self._check_nodes])[..., None] + np.arange(z)
         self._slots = np.argsort(np.argsort(ends.ravel(), kind="stable")).reshape(ends.shape)
         starts = np.append(0, np.cumsum(np.bincount(ends.ravel(), minlength=columns + rows)))

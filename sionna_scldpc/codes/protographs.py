@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
 from sionna_scldpc.codes._checks import check_bytes, check_size
-from sionna_scldpc.codes.chain import Chain
+from sionna_scldpc.codes.chain import Chain, to_circulants
 from sionna_scldpc.codes.periodic import unwrapped
 
 if TYPE_CHECKING:
@@ -111,13 +111,8 @@ def _repeats_to_the_end(base: csr_matrix, chain: Chain) -> bool:
 def find_z(pcm: csr_matrix) -> int:
     """The largest size of circulant blocks; failing that, the least size of permutation blocks that form a chain."""
     sizes = [z for z in _divisors(math.gcd(*pcm.shape, pcm.nnz))[1:] if has_regular_blocks(pcm, z)]
-    circulant = next((z for z in reversed(sizes) if _is_circulant(pcm, z)), None)
+    circulant = next((z for z in reversed(sizes) if to_circulants(pcm, z) is not None), None)
     return circulant or next((z for z in sizes if find_chain(pcm, z)), 1)
-
-
-def _is_circulant(pcm: csr_matrix, z: int) -> bool:
-    rows, columns = (np.roll(np.arange(size).reshape(-1, z), 1, axis=1).ravel() for size in pcm.shape)
-    return bool((pcm[rows][:, columns] != pcm).nnz == 0)
 
 
 def find_chain(pcm: csr_matrix, z: int) -> Chain | None:

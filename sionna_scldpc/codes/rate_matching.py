@@ -3,8 +3,6 @@
 `fit_code` gives the same code for the same arguments in every release, so its choices are frozen.
 """
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np
@@ -12,9 +10,10 @@ from numpy.typing import NDArray
 
 from sionna_scldpc._arguments import instance_of, integer, warn
 from sionna_scldpc.codes._checks import MAX_SIDE, whole_number
+from sionna_scldpc.codes.chain import Chain, lifted_matrix
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
-from sionna_scldpc.codes.lifting import lift
+from sionna_scldpc.codes.lifting import Search
 
 _SHORTEST_CHAIN = 3
 _SMALLEST_Z = 8
@@ -80,6 +79,12 @@ def window_interleaver(code: Code, num_bits_per_symbol: int) -> NDArray[np.int64
     >>> window_interleaver(code, 4)[:16].tolist()
     [0, 2, 4, 6, 1, 3, 5, 7, 8, 10, 12, 14, 9, 11, 13, 15]
     """
+    spans = itertools.pairwise(symbol_borders(code, num_bits_per_symbol))
+    return np.concatenate([np.arange(*span).reshape(num_bits_per_symbol, -1).T.ravel() for span in spans])
+
+
+def symbol_borders(code: Code, num_bits_per_symbol: int) -> NDArray[np.int64]:
+    """The sent bits before each position of a chain or ring, and then all of them, rounded up to whole symbols."""
     instance_of("code", code, Code)
     bits = integer("num_bits_per_symbol", num_bits_per_symbol)
     if code.num_sent % bits:
@@ -87,9 +92,7 @@ def window_interleaver(code: Code, num_bits_per_symbol: int) -> NDArray[np.int64
             f"num_bits_per_symbol={bits} does not divide the {code.num_sent} sent bits: use a length that it divides"
         )
     length = (code.ring or code.chain).length
-    ends = np.searchsorted(code.sent_positions, np.arange(length + 1) * (code.n // length))
-    ends = -(-ends // bits) * bits
-    return np.concatenate([np.arange(*span).reshape(bits, -1).T.ravel() for span in itertools.pairwise(ends)])
+    return -(-np.searchsorted(code.sent_positions, np.arange(length + 1) * (code.n // length)) // bits) * bits
 
 
 def _spread(columns: NDArray[np.int64], count: int) -> NDArray[np.int64]:
@@ -125,8 +128,12 @@ def _mother_code(k: int, n: int, length: int, seed: int) -> Code:
     checks = 2 if n - k >= 32 * (length + 1) else 1
     z = -(-(n - k) // (checks * (length + 1)))
     while True:
+        # As `lift` does, but without its warnings: their advice is not for these arguments.
         ensemble = _ensemble(k, n, z, checks, length)
-        code = lift(ensemble, z=z, length=length, seed=seed, girth=None, kind="circulant", period="auto", quiet=True)
+        chain = Chain(length, ensemble.memory, *ensemble.components.shape[1:])
+        search = Search(ensemble.components, chain, z, "auto", seed, 8)
+        pcm, _ = lifted_matrix(chain, search.graph.edges, search.circulants(search.shifts()[0]), ensemble.punctured)
+        code = Code(pcm, z=z, chain=chain)
         if code.n - code.k >= n - k:
             return code
         z += 1

@@ -1,7 +1,5 @@
 """An interleaver against fading, for any code. The family's links depend on it, so it is frozen."""
 
-from __future__ import annotations
-
 import itertools
 import math
 
@@ -10,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sionna_scldpc._arguments import instance_of, integer
 from sionna_scldpc.codes.code import Code
+from sionna_scldpc.codes.rate_matching import symbol_borders
 from sionna_scldpc.family.defaults import position_ends
 from sionna_scldpc.family.graphs import Integers
 
@@ -29,16 +28,10 @@ def link_interleaver(code: Code, num_bits_per_symbol: int = 1, *, depth: int | N
     >>> link_interleaver(Code(np.ones((1, 10))), 2).tolist()
     [0, 6, 3, 9, 1, 7, 4, 5, 2, 8]
     """
-    instance_of("code", code, Code)
-    bits = integer("num_bits_per_symbol", num_bits_per_symbol)
-    if code.num_sent % bits:
-        raise ValueError(
-            f"num_bits_per_symbol={bits} does not divide the {code.num_sent} sent bits: use a length that it divides"
-        )
+    ends, bits = symbol_borders(code, num_bits_per_symbol), int(num_bits_per_symbol)
     chain = code.ring or code.chain
     depth = (chain.length if chain.memory else 1) if depth is None else integer("depth", depth)
-    ends = position_ends(code, chain.length)
-    borders = -(-np.append(ends[:-1:depth], ends[-1]) // bits) * bits
+    borders = np.append(ends[:-1:depth], ends[-1])
     blocks = code.sent_positions // code.z % chain.variables
     parts = []
     for start, stop in itertools.pairwise(np.unique(borders).tolist()):

@@ -12,8 +12,7 @@ from scipy.sparse import csr_matrix
 
 from sionna_scldpc._arguments import integer, one_of, warn
 from sionna_scldpc.codes._checks import MAX_SIDE, check_size, frozen, whole_number
-from sionna_scldpc.codes._matrix import from_circulants
-from sionna_scldpc.codes.chain import Chain
+from sionna_scldpc.codes.chain import Chain, from_circulants
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.files.base_graph import SET_OF_SIZE
 from sionna_scldpc.family.graphs import CORE, FREE, PUNCTURED, Integers, base_graph, choose_shifts

@@ -13,12 +13,13 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from sionna_scldpc.analysis.codewords import light_codewords
+from sionna_scldpc.analysis.weaknesses import light_codewords
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.permanents import permanent_words
 from sionna_scldpc.floor.events import MOST_COLUMNS, Columns, Copies, Event, neighbours
 from sionna_scldpc.floor.trials import Noises, Setting, Trials, Wrong
 from sionna_scldpc.kernels.ears import count_sets, ear_lengths, new_beam
+from sionna_scldpc.kernels.tanner import node_lists
 
 _STEPS_A_BIT, _MOST_STEPS = 1e5, 5e8  # The most take about two seconds.
 _MOST_ROOTS = 5000
@@ -63,9 +64,8 @@ def graph_sets(code: Code) -> list[Columns]:
 
 def _ear_sets(code: Code, copies: Copies) -> dict[tuple[int, int], Columns]:
     """By class, `[sets, a]`: the sets through one bit of each circulant, in the middle period of a long chain."""
-    rows, columns = code.pcm, code.pcm.tocsc()
-    beam = new_beam(np.concatenate([columns.indptr, rows.indptr[1:] + rows.nnz], dtype=np.int64), code.n)
-    beam.neighbours[:] = np.concatenate([columns.indices + code.n, rows.indices])
+    starts, neighbours = node_lists(code.pcm)
+    beam = new_beam(starts, code.n)._replace(neighbours=neighbours)
     roots = np.arange(0, code.n, copies.z)
     if copies.ring or code.n > 3 * copies.step:
         roots = roots[roots // copies.step == code.n // copies.step // 2]

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix, diags
 
-from sionna_scldpc.analysis.symmetry import Symmetry
 from sionna_scldpc.codes.code import Code
+from sionna_scldpc.codes.periodic import common_period
 
 Columns = NDArray[np.int64]
 
@@ -48,8 +48,7 @@ class Copies:
     def of(cls, code: Code) -> "Copies":
         z = 1 if code.circulants is None else code.z
         if code.ring:
-            ranks = Symmetry(code, 1, np.zeros(0, np.int64)).graph.ranks[: code.n]
-            return cls(code.n, z, (int(ranks.max()) + 1) * z, True)
+            return cls(code.n, z, code.n // code.ring.length * common_period(code, np.ones(code.n, bool)), True)
         length, period = code.chain.length, code.period
         if period is None and length > code.chain.memory > 0:  # A reduced termination hides the period.
             period = Code(code.pcm, z=code.z, chain=code.chain).with_length(length - code.chain.memory).period

@@ -3,6 +3,11 @@
 Every `fill_*` function writes row i of `out` from (`key`, `frames[i]`). A shorter row is a prefix of a longer one.
 They share one sequence of words, so give each purpose its own key. All are serial and release the GIL.
 
+The words are those of Philox4x32-10, the counter-based generator of Salmon, Moraes, Dror and Shaw (2011). Number
+64·b + 16·j + i of a frame comes from word j of the counter (16·b + i, 0, frame low, frame high). Only integer
+operations and correctly rounded float operations are used, none of them fused, so every processor gives the same bits.
+Saved results depend on those bits.
+
 >>> out = np.empty((2, 1000), np.float32)
 >>> fill_normal(out, stream_key(0, "noise", 2.0), np.array([7, 7]))
 >>> bool((out[0] == out[1]).all())
@@ -11,15 +16,29 @@ True
 
 import hashlib
 import json
+import math
 import numbers
+from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from sionna_scldpc._arguments import integer
 from sionna_scldpc.kernels.compiling import kernel
-from sionna_scldpc.kernels.philox import BLOCK, write_normals, write_words
+from sionna_scldpc.kernels.lanes import FLOAT32, INT32, INT64, Value
+
+_GROUP = 16
+_LANES = 4 * _GROUP  # Four groups side by side hide the latency of the rounds; the order of the numbers is the same.
+BLOCK = 4 * _LANES
+# Taylor series, each cut where the next term is below float32 rounding.
+_ATANH = [4 / (2 * i + 1) for i in range(5)]
+_SINE = [(-1) ** i / math.factorial(2 * i + 1) for i in range(5)]
+_COSINE = [(-1) ** i / math.factorial(2 * i) for i in range(5)]
 
 
 def stream_key(seed: int, *labels: str | float) -> int:
@@ -74,6 +93,81 @@ def _checked(out: NDArray[Any], dtype: type, frames: NDArray[np.int64]) -> NDArr
             f"pass a contiguous {dtype.__name__} array with one row a frame"
         )
     return frames
+
+
+def _philox(key: Value, frame: Value, block: Value) -> list[Value]:
+    """Four vectors of words. Each word rides in a 64-bit lane whose upper half is ignored, which saves shuffles."""
+    lanes = Value(key.builder, ir.VectorType(INT64, _LANES)(list(range(_LANES))))
+
+    def high(value: Value) -> Value:
+        return Value(value.builder, value.builder.lshr(value.raw, value.like(32).raw))
+
+    x = [lanes + block * _LANES, lanes.like(0), lanes.like(frame), lanes.like(high(frame))]
+    keys = [lanes.like(key), lanes.like(high(key))]
+    for _ in range(10):
+        first, second = (x[0] & 0xFFFFFFFF) * 0xD2511F53, (x[2] & 0xFFFFFFFF) * 0xCD9E8D57
+        x = [high(second) ^ (x[1] ^ keys[0]), second, high(first) ^ (x[3] ^ keys[1]), first]
+        keys = [keys[0] + 0x9E3779B9, keys[1] + 0xBB67AE85]
+    return [word.to(INT32) for word in x]
+
+
+def polynomial(x: Value, coefficients: list[float]) -> Value:
+    """By Horner's rule, without a fused operation."""
+    total = x.like(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+def _field(word: Value, start: int, width: int) -> Value:
+    """Bits `start` to `start + width` of each word, as floats."""
+    return (word >> start & 2**width - 1).to(FLOAT32)
+
+
+def _radius(uniform: Value) -> Value:
+    """sqrt(−2 ln u), from u = 2^e · m with m near 1 and ln m = 2 atanh((m − 1) / (m + 1))."""
+    exponent = (uniform.bits() - 0x3F3504F3) >> 23  # The bits of sqrt(1/2).
+    mantissa = (uniform.bits() - (exponent << 23)).bitcast(uniform.type)
+    ratio = (mantissa.like(1) - mantissa) / (mantissa + 1)
+    return (ratio * polynomial(ratio * ratio, _ATANH) - exponent.to(FLOAT32) * (2 * math.log(2))).call("sqrt")
+
+
+def _box_muller(first: Value, second: Value) -> list[Value]:
+    """Two normal vectors from two of words: 42 bits for the radius, which reaches 7.7σ, and 22 for the angle."""
+    fine = _field(second, 0, 11) * 2.0**-42 + 2.0**-43
+    # 20 bits place the angle within ±π/4; one bit mirrors it in the origin and one in the diagonal.
+    radius = _radius(_field(first, 1, 31) * 2.0**-31 + fine) ^ (first << 31)
+    angle = _field(second, 11, 20) * (math.pi / 2 * 2.0**-20) + math.pi / 2 * (2.0**-21 - 0.5)
+    square, swap = angle * angle, second < 0
+    sine, cosine = angle * polynomial(square, _SINE), polynomial(square, _COSINE)
+    return [radius * sine.where(swap, cosine), radius * cosine.where(swap, sine)]
+
+
+def _block_writer(transform: Callable[[list[Value], Value, Value], list[Value]]) -> Any:
+    """An intrinsic that writes `transform(words, mean, std)` to `BLOCK` entries of `out` from `offset` on."""
+
+    @intrinsic
+    def write(_: Any, out: Any, offset: Any, key: Any, frame: Any, block: Any, mean: Any, std: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            data = Value(builder, builder.ptrtoint(context.make_array(out)(context, builder, args[0]).data, INT64))
+            offset, key, frame, block, mean, std = (Value(builder, argument) for argument in args[1:])
+            vectors = transform(_philox(key, frame, block), mean, std)
+            for index, (start, vector) in enumerate(product(range(0, _LANES, _GROUP), vectors)):
+                lanes = ir.VectorType(INT32, _GROUP)(list(range(start, start + _GROUP)))
+                group = Value(builder, builder.shuffle_vector(vector.raw, vector.raw, lanes))
+                (data + (offset + index * _GROUP) * 4).store(group)
+
+        return types.none(out, types.int64, types.uint64, types.int64, types.int64, types.float32, types.float32), emit
+
+    return write
+
+
+def _normal(words: list[Value], mean: Value, std: Value) -> list[Value]:
+    return [x * std + mean for x in _box_muller(*words[:2]) + _box_muller(*words[2:])]
+
+
+write_normals = _block_writer(_normal)
+write_words = _block_writer(lambda words, mean, std: words)
 
 
 @kernel()

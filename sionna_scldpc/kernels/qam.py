@@ -10,7 +10,6 @@ so that every processor gives the same bits.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from numba.extending import intrinsic
 
 from sionna_scldpc.kernels.compiling import kernel
 from sionna_scldpc.kernels.lanes import FLOAT32, INT32, INT64, Value, Variable, loop, spread, when
+from sionna_scldpc.kernels.noise import polynomial
 
 _LANES = 32  # Two or four registers side by side hide the latency of the polynomials.
 _VECTOR = ir.VectorType(FLOAT32, _LANES)
@@ -32,20 +32,13 @@ _EXP = [1 / math.factorial(i) for i in range(8)]
 _ATANH = [2 / (2 * i + 1) for i in range(7)]
 
 
-def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
-    total = x.like(coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        total = total * x + coefficient
-    return total
-
-
 def _scaled_exp(x: Value) -> Value:
     """2¹¹⁵·exp(x) for x ≤ 0, from x = e·ln 2 + r with |r| ≤ ln 2 / 2."""
     x = x.maximum(_LEAST_METRIC)
     exponent = (x * (1 / math.log(2)) - 0.5).to(INT32)
     whole = exponent.to(FLOAT32)
     rest = x - whole * _LN2_HIGH - whole * (math.log(2) - _LN2_HIGH)
-    return _polynomial(rest, _EXP) * ((exponent + (127 + _SCALE_BITS)) << 23).bitcast(x.type)
+    return polynomial(rest, _EXP) * ((exponent + (127 + _SCALE_BITS)) << 23).bitcast(x.type)
 
 
 def _log_ratio(top: Value, bottom: Value) -> Value:
@@ -53,7 +46,7 @@ def _log_ratio(top: Value, bottom: Value) -> Value:
     exponent = ((top.bits() >> 23) - (bottom.bits() >> 23)).to(FLOAT32)
     m, n = ((x & 0x007FFFFF) | 0x3F800000 for x in (top, bottom))
     ratio = (m - n) / (m + n)
-    return exponent * math.log(2) + ratio * _polynomial(ratio * ratio, _ATANH)
+    return exponent * math.log(2) + ratio * polynomial(ratio * ratio, _ATANH)
 
 
 def _at(address: Value, index: Value | int, width: int = _LANES) -> Value:

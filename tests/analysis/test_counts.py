@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 import sionna_scldpc as sc
-from sionna_scldpc.analysis import codewords, trapping, weaknesses
-from sionna_scldpc.analysis.codewords import light_codewords
-from sionna_scldpc.analysis.trapping import CycleSearch, TrappingSearch, count_cycles, trapping_sets
+from sionna_scldpc import count_cycles, light_codewords, trapping_sets
+from sionna_scldpc.analysis import searches, weaknesses
+from sionna_scldpc.analysis.searches import CycleSearch, SetSearch
 from sionna_scldpc.codes.permanents import permanent_words
 
 TANNER = sc.load_code(np.array([[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]]), z=31)
@@ -31,8 +31,7 @@ def test_published_cycles_of_an_array_code_with_four_rows():
 
 @pytest.fixture
 def hurried(monkeypatch):
-    for module in (codewords, weaknesses):
-        monkeypatch.setattr(module, "QUICK_STEPS", 1e7)
+    monkeypatch.setattr(weaknesses, "QUICK_STEPS", 1e7)
 
 
 @pytest.mark.parametrize(
@@ -150,14 +149,14 @@ def test_light_codewords_agree_with_trying_every_word(code):
 
 
 def test_a_search_can_pause_anywhere(monkeypatch):
-    monkeypatch.setattr(trapping, "_PIECE", 37)
+    monkeypatch.setattr(searches, "_PIECE", 37)
     assert count_cycles(TANNER, max_length=8)[8] == 465
     assert trapping_sets(TANNER, max_size=5, max_unsatisfied=3).counts == {(5, 3): 155}
 
 
 def test_the_work_does_not_grow_with_the_length():
     short = sc.Ensemble.regular(3, 6).lift(z=31, length=30)
-    costs = [(CycleSearch(c, 10).cost(), TrappingSearch(c, 6, 2).cost()) for c in (short, short.with_length(900))]
+    costs = [(CycleSearch(c, 10).cost(), SetSearch(c, 6, 2).cost()) for c in (short, short.with_length(900))]
     assert costs[0] == costs[1]
 
 

@@ -7,7 +7,7 @@ import sionna_scldpc as sc
 from sionna_scldpc.cli._codes import resolve_code
 from sionna_scldpc.codes import polishing
 from sionna_scldpc.codes.chain import Chain
-from sionna_scldpc.codes.girth_search import WalkGraph
+from sionna_scldpc.codes.lifting import WalkGraph
 from sionna_scldpc.codes.polishing import Harm
 
 BLOCK = sc.Ensemble([np.ones((3, 6), int)])

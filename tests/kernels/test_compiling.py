@@ -102,7 +102,7 @@ def test_the_entries_longest_unused_make_room(cache, monkeypatch):
 
 GIRTH = """
 import numpy as np
-from sionna_scldpc.kernels.girth import shortest_cycle
+from sionna_scldpc.kernels.tanner import shortest_cycle
 square = np.arange(0, 9, 2), np.array([1, 3, 0, 2, 1, 3, 0, 2]), np.array([0])
 print(shortest_cycle(*square), sum(shortest_cycle.stats.cache_hits.values()))
 """

@@ -13,7 +13,7 @@ from scipy.sparse import csr_matrix
 
 from sionna_scldpc.codes._checks import check_bytes
 from sionna_scldpc.codes.encoding.equations import Equations, starts_of
-from sionna_scldpc.kernels import sparse_gf2
+from sionna_scldpc.kernels import gf2
 from sionna_scldpc.kernels.gf2 import Bytes, Indices, Words
 
 _SPARE_COLUMNS = 1024  # Tried beyond the g that the gap needs at least. The result does not depend on it.
@@ -66,7 +66,7 @@ def with_any_parity(pcm: csr_matrix, columns: Indices) -> Equations:
 def _triangle(matrix: csr_matrix) -> Indices:
     by_row, by_column = matrix.sorted_indices(), matrix.tocsc()
     arrays = by_row.indptr, by_row.indices, by_column.indptr, by_column.indices
-    return sparse_gf2.triangulate(*(array.astype(np.int64) for array in arrays))
+    return gf2.triangulate(*(array.astype(np.int64) for array in arrays))
 
 
 def split_among(pcm: csr_matrix, parity: Indices, others: Indices) -> tuple[Equations, csr_matrix]:
@@ -129,7 +129,7 @@ def _pivot_columns(table: Words, words: int, rank: int = 0) -> Indices:
     pivots = [np.zeros(0, np.int64)]
     for word in range(words):
         if rank < len(table):
-            pivots.append(64 * word + sparse_gf2.reduce_word(table, word, rank))
+            pivots.append(64 * word + gf2.reduce_word(table, word, rank))
             rank += len(pivots[-1])
     return np.concatenate(pivots)
 
@@ -157,7 +157,7 @@ def _sums(first_pass: Equations, weights: Words) -> Iterator[Words]:
     for start in range(0, len(weights), 64):
         sums = np.zeros(first_pass.width + first_pass.scratch, np.uint64)
         sums[first_pass.width :] = _pack(_unpack(weights[start : start + 64]).T[: first_pass.scratch])[:, 0]
-        sparse_gf2.substitute_back(first_pass.pivots, first_pass.starts, first_pass.offsets, first_pass.masks, sums)
+        gf2.substitute_back(first_pass.pivots, first_pass.starts, first_pass.offsets, first_pass.masks, sums)
         yield sums
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from sionna_scldpc.codes._checks import check_size
-from sionna_scldpc.codes.files.reading import Found, Request, from_lists, to_lists
-from sionna_scldpc.codes.files.text import Gap, Line, refuse_sums
+from sionna_scldpc.codes.files.reading import Found, Gap, Line, Request, from_lists, refuse_sums, to_lists
 
 _NON_BINARY = "only binary codes can be read"
 

@@ -1,93 +1,45 @@
-"""Matrices in memory and in NumPy and SciPy files. Nothing is ever unpickled."""
+"""Arrays in the files of NumPy, SciPy, MATLAB, Matrix Market and Radford Neal. Nothing is ever unpickled."""
 
 import io
 import math
+import re
+import struct
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import scipy.io
 import scipy.sparse
 from numpy.typing import NDArray
 
-from sionna_scldpc.codes._checks import check_bytes, check_size, whole_array
-from sionna_scldpc.codes.files.lists import check_for_lists, read_pairs, read_rows
-from sionna_scldpc.codes.files.reading import LIST_FORMATS, Found, Request
-from sionna_scldpc.codes.files.tables import interpret
-from sionna_scldpc.codes.files.text import Line
+from sionna_scldpc.codes._checks import MAX_BYTES, check_bytes, check_size
+
+MARKET_BANNER = re.compile(r"%+MatrixMarket[^\S\n]+matrix", re.IGNORECASE)
+PCHK_MAGIC = b"\x80P\0\0"
+# Of MATLAB's files.
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED = 14, 15
+_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
+_STRUCT_CLASS, _SPARSE_CLASS, _LAST_NUMERIC_CLASS, _COMPLEX_FLAG = 2, 5, 15, 0x800
+_NUMBERS = {"double", "single", "logical", "sparse"} | {f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64)}
 
 
-def read_array(matrix: Any, request: Request) -> Found:
-    """Read a dense table, lists of positions, or a sparse 0/1 matrix."""
-    name = request.name
-    if request.format in LIST_FORMATS:
-        return (read_rows if request.format == "rows" else read_pairs)(_as_lines(name, matrix), request)
-    if not scipy.sparse.issparse(matrix):
-        try:
-            matrix = np.asarray(matrix)
-        except ValueError:
-            raise ValueError(
-                f"{name} has rows of different lengths: give a rectangular matrix, "
-                'or pass format="rows" if each lists the columns of one check'
-            ) from None
-    if matrix.ndim == 3:
-        raise ValueError(
-            f"{name} is a 3-D array of shape {matrix.shape}, perhaps the components of a coupled code. For edge "
-            "counts, use load_ensemble. Shifts B of shape (checks, variables, w + 1) couple over L positions as "
-            "load_code(sum(numpy.kron(numpy.eye(L + w, L, -i), B[:, :, i] + 1) for i in range(w + 1)) - 1, z)"
-        )
-    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
-        raise ValueError(f"{name} has shape {matrix.shape} and type {matrix.dtype}: give a 2-D matrix of real numbers")
-    if isinstance(matrix, np.ndarray):
-        if request.format is None and matrix.size and 1 < matrix.max() < 2**53 and (matrix % 1 == 0).all():
-            check_for_lists(_as_lines(name, matrix), request)
-        return interpret(matrix, request, lambda row: f"{name}, row {row + 1}")
-    if request.format == "exponents":
-        raise ValueError(
-            f"{name} is sparse, and cannot tell shift 0 from no block: give the exponents as a dense table"
-        )
-    request.refuse("a sparse matrix", "modulo", "one_based")
-    check_size(name, matrix.shape[0], matrix.shape[1], matrix.nnz)
-    with damage(name, "sparse matrix"):
-        if hasattr(matrix, "check_format"):  # SciPy's own loops trust the indices.
-            matrix.copy().check_format(full_check=True)
-            if (np.diff(matrix.indptr) < 0).any():
-                raise ValueError("its index pointers fall")
-        entries = matrix.astype(np.float64).tocoo(copy=True)
-    entries.sum_duplicates()
-    entries.eliminate_zeros()
-    if len(bad := np.flatnonzero(entries.data != 1)):
-        raise ValueError(
-            f"{name}, row {entries.row[bad[0]] + 1}: entry {entries.col[bad[0]] + 1} is {entries.data[bad[0]]:g}: "
-            "a sparse parity-check matrix holds only 0 and 1, and a non-binary code cannot be read"
-        )
-    return Found(scipy.sparse.csr_matrix(entries, dtype=np.int8))
-
-
-def _as_lines(name: str, lists: Any) -> list[Line]:
-    if not isinstance(lists, list | tuple | np.ndarray) or not np.iterable(lists) or not len(lists):
-        raise ValueError(f"{name} is a {type(lists).__name__} without lists of positions: leave format out")
-    places = (f"{name}, row {row + 1}" for row in range(len(lists)))
-    return [
-        Line(where, whole_array(where, [values], -(2**53))[0].tolist() if np.size(values) else [])
-        for where, values in zip(places, lists, strict=True)
-    ]
-
-
-def load_array(name: str, content: bytes, variable: str | None) -> Any:
-    """The matrix in a .npy or .npz file, told apart by content; None if the file is neither."""
+def load_array(name: str, content: bytes, suffix: str, variable: str | None) -> Any:
+    """The matrix in a .npy, .npz or .mat file, told apart by content; None if the file is none of them."""
     if content.startswith(b"\x93NUMPY"):
-        return _load_npy(name, io.BytesIO(content))
+        return _load_npy(name, content)
     if content.startswith(b"PK\x03\x04"):
         return _load_npz(name, content, variable)
+    if b"\0" in content[:_HEADER_BYTES] and (content.startswith(b"MATLAB") or suffix == ".mat"):
+        return _load_mat(name, content, variable)
     return None
 
 
 @contextmanager
-def damage(name: str | Path, kind: str) -> Iterator[None]:
+def damage(name: str, kind: str) -> Iterator[None]:
     """The libraries' readers raise a dozen types of error for a damaged file."""
     try:
         yield
@@ -95,7 +47,8 @@ def damage(name: str | Path, kind: str) -> Iterator[None]:
         raise ValueError(f"{name} is not a readable {kind} ({error}): it may be truncated, so save it again") from None
 
 
-def _load_npy(name: str, file: IO[bytes]) -> NDArray[Any]:
+def _load_npy(name: str, content: bytes) -> NDArray[Any]:
+    file = io.BytesIO(content)
     with damage(name, "NumPy array"):
         first_version = np.lib.format.read_magic(file) == (1, 0)
         read_header = np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
@@ -107,34 +60,26 @@ def _load_npy(name: str, file: IO[bytes]) -> NDArray[Any]:
         )
     check_bytes(f"{name}: its array of shape {shape}", math.prod(shape) * dtype.itemsize)
     with damage(name, "NumPy array"):
-        file.seek(0)
-        return np.lib.format.read_array(file, allow_pickle=False)
+        return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
 
 
 def _load_npz(path: str, content: bytes, variable: str | None) -> Any:
     with damage(path, "NumPy archive"):
         archive = zipfile.ZipFile(io.BytesIO(content))
-    with archive:
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if not members:
-            raise ValueError(f"{path} is a zip archive or workbook with no NumPy array: unpack it, or save it as CSV")
-        check_bytes(f"{path}, unpacked,", sum(member.file_size for member in members))
-        arrays = {}
-        for member in members:
-            with damage(path, "NumPy archive"):
-                file = archive.open(member)
-            with file:
-                arrays[member.filename.removesuffix(".npy")] = _load_npy(path, file)
+    members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    if not members:
+        raise ValueError(f"{path} is a zip archive or workbook with no NumPy array: unpack it, or save it as CSV")
+    check_bytes(f"{path}, unpacked,", sum(member.file_size for member in members))
+    with damage(path, "NumPy archive"):
+        files = {member.filename.removesuffix(".npy"): archive.read(member) for member in members}
+    arrays = {name: _load_npy(path, files.pop(name)) for name in list(files)}
     if {"format", "shape", "data"} <= set(arrays):
         with damage(path, "SciPy sparse file"):
-            rows, columns = map(int, arrays["shape"])
-        check_size(path, rows, columns)
-        with damage(path, "SciPy sparse file"):
             return scipy.sparse.load_npz(io.BytesIO(content))
-    return arrays[choose_variable(path, {name: array.shape for name, array in arrays.items()}, variable)]
+    return arrays[_choose_variable(path, {name: array.shape for name, array in arrays.items()}, variable)]
 
 
-def choose_variable(path: str, shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
+def _choose_variable(path: str, shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
     """The name of the matrix to take from a file. Stacks of matrices count if they are asked for, or all there is."""
     arrays = [name for name, shape in shapes.items() if len(shape) in (2, 3) and math.prod(shape) > 1]
     matrices = [name for name in arrays if len(shapes[name]) == 2 or name == variable] or arrays
@@ -150,3 +95,105 @@ def choose_variable(path: str, shapes: dict[str, tuple[int, ...]], variable: str
         )
     asked = "several matrices" if variable is None else f"no matrix {variable!r}"
     raise ValueError(f"{path} holds {asked}: pass variable= one of {', '.join(map(repr, matrices))}")
+
+
+def _load_mat(path: str, content: bytes, variable: str | None) -> Any:
+    if content.startswith(b"MATLAB 7.3"):
+        raise ValueError(f"{path} is a MATLAB 7.3 (HDF5) file: save it again with save(FILE, 'H', '-v7')")
+    with damage(path, "MATLAB file"):
+        content, fields = _without_objects(content)
+        listed = scipy.io.whosmat(io.BytesIO(content))
+    numeric = {
+        name: (shape, kind) for name, shape, kind in listed if kind in _NUMBERS and name != "__function_workspace__"
+    }
+    others = [f"the {kind} {name}" for name, _, kind in listed if kind in ("struct", "cell")]
+    matrices = {name for name, (shape, _) in numeric.items() if math.prod(shape) > 1}
+    wanted = {"H", "pcm"} if variable is None else {variable}
+    if others and not wanted & matrices and (variable or not matrices or wanted & set(fields)):
+        within = f", with the fields {', '.join(fields)}" * bool(fields)
+        raise ValueError(
+            f"{path} holds {' and '.join(others)}{within}, and a matrix within one "
+            "is not read: save it as a variable of its own, as in H = s.H; save(FILE, 'H')"
+        )
+    name = _choose_variable(path, {name: shape for name, (shape, _) in numeric.items()}, variable)
+    shape, kind = numeric[name]
+    check_size(f"{path}, variable {name}", shape[0], math.prod(shape[1:]))
+    if kind not in ("sparse", "logical"):  # A sparse logical matrix is listed as logical.
+        check_bytes(f"{path}: variable {name}", math.prod(shape))
+    with damage(path, "MATLAB file"):
+        return scipy.io.loadmat(io.BytesIO(content), variable_names=[name])[name]
+
+
+def _without_objects(content: bytes) -> tuple[bytes, list[str]]:
+    """The file without the objects that SciPy cannot list, and the names of its structs' fields.
+
+    SciPy trusts the tags, and one wrong byte can crash it. So this raises unless each numeric matrix has all its parts,
+    of known types and within the file.
+    """
+    if 0 in content[:4]:  # Level 4 has no tags.
+        return content, []
+    order = "<" if content[126:128] == b"IM" else ">"
+    kept, fields = [content[:_HEADER_BYTES]], []
+    for outer, stored in _elements(memoryview(content)[_HEADER_BYTES:], order):
+        kind, body = outer, stored
+        if kind == _COMPRESSED:
+            kind, body = next(_elements(memoryview(zlib.decompressobj().decompress(body, MAX_BYTES)), order))
+        if kind != _MATRIX:
+            raise ValueError(f"a variable has type {kind}")
+        (flags,) = struct.unpack_from(order + "I", body, 8)
+        if flags & 0xFF > _LAST_NUMERIC_CLASS:
+            continue
+        parts = list(_elements(body[16:], order))[2:]  # After the shape and the name.
+        if flags & 0xFF == _STRUCT_CLASS:
+            fields += bytes(parts[1][1]).decode("latin-1").replace("\0", " ").split()
+        elif flags & 0xFF >= _SPARSE_CLASS:
+            wanted = (3 if flags & 0xFF == _SPARSE_CLASS else 1) + bool(flags & _COMPLEX_FLAG)
+            if len(parts) != wanted or not all(kind in _NUMBER_TYPES for kind, _ in parts):
+                raise ValueError("a matrix has damaged tags")
+        kept += [struct.pack(order + "II", outer, len(stored)), bytes(stored)]
+    return b"".join(kept), fields
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    while len(data) >= 8:
+        kind, size = struct.unpack_from(order + "II", data)
+        if kind >> 16:  # Up to four bytes, packed into the tag.
+            yield kind & 0xFFFF, data[4:8]
+            data = data[8:]
+        elif size > len(data) - 8:
+            raise ValueError("an element is cut short")
+        else:
+            yield kind, data[8 : 8 + size]
+            data = data[8 + size + (0 if kind == _COMPRESSED else -size % 8) :]
+
+
+def load_market(name: str, text: str) -> Any:
+    """The dense or sparse matrix of a text that holds the `MARKET_BANNER`."""
+    lines = [" ".join(line.split()) for line in MARKET_BANNER.split(text, maxsplit=1)[1].split("\n")]
+    entries = [line for line in lines[1:] if line and not line.startswith("%")]
+    # SciPy's reader stops at the first character of a number that it does not expect, and so would take 0,5 for 0.
+    number = r"-?\d+" if "real" not in lines[0].lower() else r"[-+]?[\d.]+([eE][-+]?\d+)?"
+    if bad := next((line for line in entries if not re.fullmatch(rf"(\d+ )*{number}", line, re.ASCII)), None):
+        raise ValueError(f"{name}: the line {bad[:40]!r} is not one of a Matrix Market file: save the matrix again")
+    content = "\n".join([f"%%MatrixMarket matrix {lines[0]}", *entries, ""]).encode()
+    with damage(name, "Matrix Market file"):
+        rows, columns, count, layout, *_ = scipy.io.mminfo(io.BytesIO(content))
+    check_size(name, rows, columns, count if layout == "coordinate" else 0)
+    check_bytes(f"{name}: its array", 8 * count)
+    with damage(name, "Matrix Market file"):
+        return scipy.io.mmread(io.BytesIO(content))
+
+
+def load_pchk(name: str, content: bytes) -> scipy.sparse.coo_matrix:
+    """After the magic number and the two sizes, each row is its number negated and then its columns. A 0 ends it."""
+    numbers = np.frombuffer(content[: len(content) // 4 * 4], "<i4").astype(np.int64)
+    if len(content) % 4 or len(numbers) < 5 or numbers[-1] != 0:
+        raise ValueError(f"{name} is a .pchk file without its end: it is truncated, so copy it again")
+    rows, columns = numbers[1:3].tolist()
+    check_size(name, rows, columns)
+    entries = numbers[3:-1]
+    if entries[0] >= 0 or not entries.all() or entries.min() < -rows or entries.max() > columns:
+        raise ValueError(f"{name} is a damaged .pchk file, with entries outside its {rows} × {columns}: copy it again")
+    row = -entries[entries < 0][np.cumsum(entries < 0) - 1]
+    ones = entries > 0
+    return scipy.sparse.coo_matrix((np.ones(ones.sum()), (row[ones] - 1, entries[ones] - 1)), (rows, columns))

@@ -5,9 +5,8 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from sionna_scldpc.codes._matrix import from_circulants
-from sionna_scldpc.codes.files.reading import Found, Request
-from sionna_scldpc.codes.files.text import Line, refuse_sums, split_cells
+from sionna_scldpc.codes.chain import from_circulants
+from sionna_scldpc.codes.files.reading import Found, Line, Request, refuse_sums, split_cells
 
 # Table 5.3.2-1: set i holds the sizes _SET_FACTORS[i] · 2^j up to 384.
 _SET_FACTORS = (2, 3, 5, 7, 9, 11, 13, 15)

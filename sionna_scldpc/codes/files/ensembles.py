@@ -16,9 +16,8 @@ from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.ensemble import Ensemble
 from sionna_scldpc.codes.files.lists import check_for_lists
 from sionna_scldpc.codes.files.loading import Text, load_code, open_source, source_name, text_form
-from sionna_scldpc.codes.files.reading import Request
+from sionna_scldpc.codes.files.reading import Gap, Line, Request, refuse_sums
 from sionna_scldpc.codes.files.tables import below_size_header, blocks, filled, rectangle
-from sionna_scldpc.codes.files.text import Gap, Line, refuse_sums
 from sionna_scldpc.codes.protographs import find_z, first_components, repeated, repeating_chain
 
 _MANY_PARALLEL_EDGES = 12

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from sionna_scldpc._arguments import warn
 from sionna_scldpc.codes._checks import check_size
-from sionna_scldpc.codes._matrix import from_circulants
-from sionna_scldpc.codes.files.reading import Found, Request, from_lists
+from sionna_scldpc.codes.chain import from_circulants
+from sionna_scldpc.codes.files.reading import Found, Gap, Line, Request, from_lists, joined_header, refuse_sums
 from sionna_scldpc.codes.files.tables import blocks, check_whole_list, rectangle, refuse_entries
-from sionna_scldpc.codes.files.text import Gap, Line, joined_header, refuse_sums
 
 _FEWEST_UNSORTED_ROWS = 8  # Fewer are more likely an exponent matrix.
 

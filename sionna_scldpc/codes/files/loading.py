@@ -1,7 +1,5 @@
 """`load_code`: opens a source, tells its form by its content, and makes a `Code` with its lifting size and chain."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import io
@@ -13,42 +11,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, issparse
 
-from sionna_scldpc._arguments import flag, integer, one_of, warn
-from sionna_scldpc.codes._checks import MAX_BYTES, check_bytes, index_set
+from sionna_scldpc._arguments import flag, instance_of, integer, one_of, warn
+from sionna_scldpc.codes._checks import MAX_BYTES, check_bytes, check_size, index_set, whole_array
 from sionna_scldpc.codes.chain import Chain
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.files import market, native, pchk
-from sionna_scldpc.codes.files.alist import looks_like_alist, read_alist, refuse_non_binary
-from sionna_scldpc.codes.files.arrays import damage, load_array, read_array
-from sionna_scldpc.codes.files.base_graph import looks_like_base_graph, read_base_graph
-from sionna_scldpc.codes.files.lists import (
-    check_for_lists,
-    looks_like_addresses,
-    looks_like_pairs,
-    looks_like_rows,
-    read_pairs,
-    read_rows,
-)
-from sionna_scldpc.codes.files.matlab import load_mat
-from sionna_scldpc.codes.files.qc import looks_like_qc, read_qc
-from sionna_scldpc.codes.files.reading import LIST_FORMATS, TABLE_FORMATS, Found, Request
-from sionna_scldpc.codes.files.tables import below_size_header, read_table
-from sionna_scldpc.codes.files.text import Line, file_text, number_lines
+from sionna_scldpc.codes.files import alist, arrays, base_graph, lists, native, qc, tables
+from sionna_scldpc.codes.files.reading import LIST_FORMATS, TABLE_FORMATS, Found, Line, Request, file_text, number_lines
 from sionna_scldpc.codes.protographs import filled_up, find_chain, find_z
 
 FORMATS = ("alist", "qc", *TABLE_FORMATS, *LIST_FORMATS)
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
-_READERS = {
-    "alist": read_alist,
-    "qc": read_qc,
-    "base graph": read_base_graph,
-    "rows": read_rows,
-    "pairs": read_pairs,
-    "table": read_table,
-    "binary": read_table,
-    "exponents": read_table,
+_READERS = {  # Every other form is a plain table.
+    "alist": alist.read_alist,
+    "qc": qc.read_qc,
+    "base graph": base_graph.read_base_graph,
+    "rows": lists.read_rows,
+    "pairs": lists.read_pairs,
 }
 
 
@@ -100,9 +80,9 @@ def load_code(
         None if one_based is None else flag("one_based", one_based),
         None if transpose is None else flag("transpose", transpose),
     )
-    if chain is not None and not isinstance(chain, Chain):
-        raise TypeError(f"chain={chain!r} is not a Chain: pass Chain(length, memory, checks, variables)")
-    name, found = request.name, read_opened(open_source(source, request), request)
+    if chain is not None:
+        instance_of("chain", chain, Chain)
+    name, found = request.name, _read(open_source(source, request), request)
     if z is not None and found.z not in (None, z):
         raise ValueError(f"z={z} differs from the z={found.z} that {name} states: leave z out")
     if isinstance(found, Code):
@@ -188,21 +168,21 @@ def open_source(source: Any, request: Request) -> Any:
     if not isinstance(source, str | os.PathLike):
         return source
     content, suffix = _unpacked(Path(source))
-    if (array := load_array(name, content, request.variable)) is not None:
-        return array
-    if (array := load_mat(name, content, suffix, request.variable)) is not None:
+    if (array := arrays.load_array(name, content, suffix, request.variable)) is not None:
         return array
     if request.variable is not None:
         warn(f"variable={request.variable!r} has no effect, since {name} is no .mat or .npz file: leave it out")
-    if content.startswith(pchk.MAGIC):
-        return pchk.load_pchk(name, content)
+    if content.startswith(arrays.PCHK_MAGIC):
+        return arrays.load_pchk(name, content)
     text = file_text(name, content)
     if re.match(r'\s*\{\s*"', text) or (suffix == ".json" and not text.lstrip().startswith("[")):
         return native.read_native(name, text)
-    return market.load_market(name, text) if market.BANNER.search(text) else Text(number_lines(name, text), suffix)
+    if arrays.MARKET_BANNER.search(text):
+        return arrays.load_market(name, text)
+    return Text(number_lines(name, text), suffix)
 
 
-def read_opened(opened: Any, request: Request) -> Code | Found:
+def _read(opened: Any, request: Request) -> Code | Found:
     """Read what `open_source` gave."""
     is_ignored = isinstance(opened, Code) or (request.format in ("alist", "qc") and not isinstance(opened, Text))
     if request.format and is_ignored:
@@ -211,25 +191,83 @@ def read_opened(opened: Any, request: Request) -> Code | Found:
         request.refuse("a saved code", "modulo", "one_based", "transpose")
         return opened
     if not isinstance(opened, Text):
-        return read_array(opened, request)
+        return _read_array(opened, request)
     form = request.format or text_form(opened, request.z)
-    if form == "table" and not below_size_header(opened.lines):
-        check_for_lists(opened.lines, request)
-    return _READERS[form](opened.lines, request)
+    if form == "table" and not tables.below_size_header(opened.lines):
+        lists.check_for_lists(opened.lines, request)
+    return _READERS.get(form, tables.read_table)(opened.lines, request)
+
+
+def _read_array(matrix: Any, request: Request) -> Found:
+    """Read a dense table, lists of positions, or a sparse 0/1 matrix."""
+    name = request.name
+    if request.format in LIST_FORMATS:
+        return _READERS[request.format](_as_lines(name, matrix), request)
+    if not issparse(matrix):
+        try:
+            matrix = np.asarray(matrix)
+        except ValueError:
+            raise ValueError(
+                f"{name} has rows of different lengths: give a rectangular matrix, "
+                'or pass format="rows" if each lists the columns of one check'
+            ) from None
+    if matrix.ndim == 3:
+        raise ValueError(
+            f"{name} is a 3-D array of shape {matrix.shape}, perhaps the components of a coupled code. For edge "
+            "counts, use load_ensemble. Shifts B of shape (checks, variables, w + 1) couple over L positions as "
+            "load_code(sum(numpy.kron(numpy.eye(L + w, L, -i), B[:, :, i] + 1) for i in range(w + 1)) - 1, z)"
+        )
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        raise ValueError(f"{name} has shape {matrix.shape} and type {matrix.dtype}: give a 2-D matrix of real numbers")
+    if isinstance(matrix, np.ndarray):
+        if request.format is None and matrix.size and 1 < matrix.max() < 2**53 and (matrix % 1 == 0).all():
+            lists.check_for_lists(_as_lines(name, matrix), request)
+        return tables.interpret(matrix, request, lambda row: f"{name}, row {row + 1}")
+    if request.format == "exponents":
+        raise ValueError(
+            f"{name} is sparse, and cannot tell shift 0 from no block: give the exponents as a dense table"
+        )
+    request.refuse("a sparse matrix", "modulo", "one_based")
+    check_size(name, matrix.shape[0], matrix.shape[1], matrix.nnz)
+    with arrays.damage(name, "sparse matrix"):
+        if hasattr(matrix, "check_format"):  # SciPy's own loops trust the indices.
+            matrix.copy().check_format(full_check=True)
+            if (np.diff(matrix.indptr) < 0).any():
+                raise ValueError("its index pointers fall")
+        entries = matrix.astype(np.float64).tocoo(copy=True)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    if len(bad := np.flatnonzero(entries.data != 1)):
+        raise ValueError(
+            f"{name}, row {entries.row[bad[0]] + 1}: entry {entries.col[bad[0]] + 1} is {entries.data[bad[0]]:g}: "
+            "a sparse parity-check matrix holds only 0 and 1, and a non-binary code cannot be read"
+        )
+    return Found(csr_matrix(entries, dtype=np.int8))
+
+
+def _as_lines(name: str, rows: Any) -> list[Line]:
+    if not isinstance(rows, list | tuple | np.ndarray) or not np.iterable(rows) or not len(rows):
+        raise ValueError(f"{name} is a {type(rows).__name__} without lists of positions: leave format out")
+    places = (f"{name}, row {row + 1}" for row in range(len(rows)))
+    return [
+        Line(where, whole_array(where, [values], -(2**53))[0].tolist() if np.size(values) else [])
+        for where, values in zip(places, rows, strict=True)
+    ]
 
 
 def text_form(text: Text, z: int | None) -> str:
     """The form that the suffix or the first lines show. Without a header it is "table", whatever the numbers mean."""
     lines = text.lines
-    refuse_non_binary(lines)
+    alist.refuse_non_binary(lines)
     if text.suffix in (".alist", ".qc"):
         return text.suffix[1:]
-    if below_size_header(lines):
+    if tables.below_size_header(lines):
         return "table"
-    if looks_like_base_graph(lines):
+    if base_graph.looks_like_base_graph(lines):
         return "base graph"
-    form = "alist" if looks_like_alist(lines) else "qc" if looks_like_qc(lines, z) else "table"
-    if form != "table" and (looks_like_pairs(lines) or looks_like_rows(lines) or looks_like_addresses(lines)):
+    form = "alist" if alist.looks_like_alist(lines) else "qc" if qc.looks_like_qc(lines, z) else "table"
+    tests = lists.looks_like_pairs, lists.looks_like_rows, lists.looks_like_addresses
+    if form != "table" and any(test(lines) for test in tests):
         return "table"  # Short first lines of a list pass for a header.
     return form
 
@@ -245,7 +283,7 @@ def _unpacked(path: Path) -> tuple[bytes, str]:
     for magic, library in _COMPRESSIONS.items():
         if content.startswith(magic):
             # A first pass keeps nothing, so that a small file cannot fill the memory.
-            with damage(path, "compressed file"), library.open(io.BytesIO(content)) as file:
+            with arrays.damage(str(path), "compressed file"), library.open(io.BytesIO(content)) as file:
                 size = file.seek(MAX_BYTES + 1)
             check_bytes(f"{path}, unpacked,", size)
             content = library.decompress(content)

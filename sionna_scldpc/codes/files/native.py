@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
 from sionna_scldpc.codes._checks import MAX_SIDE, check_size
-from sionna_scldpc.codes._matrix import from_circulants
-from sionna_scldpc.codes.chain import Chain
+from sionna_scldpc.codes.chain import Chain, from_circulants
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.codes.files.reading import from_lists, to_lists
 

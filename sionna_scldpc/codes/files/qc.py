@@ -4,9 +4,8 @@ import numpy as np
 
 from sionna_scldpc.codes._checks import check_size
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.files.reading import Found, Request
+from sionna_scldpc.codes.files.reading import Found, Line, Request, joined_header, refuse_sums
 from sionna_scldpc.codes.files.tables import expand, exponents, later_terms, rectangle, refuse_entries, table_text
-from sionna_scldpc.codes.files.text import Line, joined_header, refuse_sums
 
 
 def looks_like_qc(lines: list[Line], z: int | None) -> bool:

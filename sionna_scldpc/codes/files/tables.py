@@ -12,10 +12,9 @@ from scipy.special import bdtrc
 
 from sionna_scldpc._arguments import warn
 from sionna_scldpc.codes._checks import check_size
-from sionna_scldpc.codes._matrix import from_circulants
+from sionna_scldpc.codes.chain import from_circulants
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.codes.files.reading import Found, Request
-from sionna_scldpc.codes.files.text import Gap, Line, joined_header, split_cells
+from sionna_scldpc.codes.files.reading import Found, Gap, Line, Request, joined_header, split_cells
 from sionna_scldpc.codes.protographs import has_regular_blocks
 
 _FILLERS = {"binary": 0, "exponents": -1}

@@ -1,25 +1,143 @@
-"""Enumerate the small connected sets of variables that leave few checks unsatisfied, by a search that can pause.
+"""Exhaustive searches of a Tanner graph: for its girth, its short cycles, and its small sets of variables.
 
-A set grows from a root. One of its odd checks is chosen. Either one of the check's other variables joins the set, and
-those tried before it stay out, or none does and the check is given up as unsatisfied. So each set is met once.
-A branch ends when the variables that may still join touch too few of the odd checks.
+The last two are depth-first searches from one root, which can pause. A set grows thus: one of its odd checks is chosen.
+Either one of the check's other variables joins the set, and those tried before it stay out, or none does and the check
+is given up as unsatisfied. So each set is met once. A branch ends when the variables that may still join touch too few
+of the odd checks.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import bmat, csr_matrix
 
 from sionna_scldpc.kernels.compiling import kernel
-from sionna_scldpc.kernels.cycles import Integers, TannerGraph
 
+Integers = NDArray[np.int64]
+FAR = 1 << 30
 DEPTH, SIZE, ODD, GIVEN_UP, TRAIL, STAMP, STEPS, COUNTERS = range(8)
 CHECK, CURSOR, CHILD, MARK, FRAME_FIELDS = range(5)  # A frame: the check, its next edge, the branch taken, and TRAIL.
 _NO_CHILD, _GAVE_UP = -1, -2
 
 
+class TannerGraph(NamedTuple):
+    """The variables and then the checks, as one list of nodes. `analysis.searches` says what the last two mean."""
+
+    starts: Integers
+    neighbours: Integers
+    ranks: Integers  # [nodes]
+    copies: Integers  # [variables]
+
+
+def node_lists(pcm: csr_matrix) -> tuple[Integers, Integers]:
+    """The `starts` and the `neighbours` of a matrix's `TannerGraph`."""
+    graph = bmat([[None, pcm.T], [pcm, None]], "csr")
+    return graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
+
+
+@kernel()
+def shortest_cycle(starts: Integers, neighbours: Integers, roots: Integers) -> int:
+    """The girth of a bipartite graph in CSR form, or 0 without cycles. Some shortest cycle must pass one of `roots`."""
+    count = len(starts) - 1
+    seen_from = np.full(count, -1, np.int64)
+    depth, parent, queue = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
+    best = count + 2
+    for root in roots:
+        seen_from[root], depth[root], parent[root], queue[0] = root, 0, -1, root
+        head, tail = 0, 1
+        while head < tail and 2 * depth[queue[head]] + 2 < best:
+            node = queue[head]
+            head += 1
+            for entry in range(starts[node], starts[node + 1]):
+                other = neighbours[entry]
+                if seen_from[other] != root:
+                    seen_from[other], depth[other], parent[other], queue[tail] = root, depth[node] + 1, node, other
+                    tail += 1
+                elif other != parent[node]:
+                    best = 2 * depth[node] + 2
+        if best == 4:
+            break
+    return best if best <= count else 0
+
+
+class CycleWalk(NamedTuple):
+    """The state of a search for cycles."""
+
+    distances: Integers  # [nodes] from the root, or FAR
+    visited: Integers  # [nodes] those with a distance
+    on_path: NDArray[np.bool_]  # [nodes]
+    path: Integers  # [max_length]
+    cursors: Integers  # [max_length] the next edge to try from each node of the path
+    sizes: Integers  # the lengths of `path` and `visited`
+    tally: Integers  # [max_length + 1, variables of the root's rank] copies; each cycle counts in both directions
+
+
+def new_walk(graph: TannerGraph, length: int) -> CycleWalk:
+    """Room for the cycles up to this length."""
+    nodes = len(graph.ranks)
+    shapes = {"visited": nodes, "path": length, "cursors": length, "sizes": 2, "tally": (length + 1, length // 2 + 1)}
+    arrays = {name: np.zeros(shape, np.int64) for name, shape in shapes.items()}
+    return CycleWalk(np.full(nodes, FAR, np.int64), on_path=np.zeros(nodes, bool), **arrays)
+
+
+@kernel()
+def start_walk(graph: TannerGraph, walk: CycleWalk, root: int) -> int:
+    """Begin at `root`, and find the nodes near enough to it to lie on a short cycle. Returns the steps taken."""
+    for node in walk.visited[: walk.sizes[1]]:
+        walk.distances[node] = FAR
+    walk.distances[root] = 0
+    walk.visited[0] = root
+    head, tail, steps = 0, 1, 1
+    while head < tail and 2 * walk.distances[walk.visited[head]] < len(walk.path):
+        node = walk.visited[head]
+        head += 1
+        for other in graph.neighbours[graph.starts[node] : graph.starts[node + 1]]:
+            steps += 1
+            if walk.distances[other] == FAR and graph.ranks[other] >= graph.ranks[root]:
+                walk.distances[other] = walk.distances[node] + 1
+                walk.visited[tail] = other
+                tail += 1
+    walk.path[0] = root
+    walk.cursors[0] = graph.starts[root]
+    walk.sizes[0] = 1
+    walk.sizes[1] = tail
+    return steps
+
+
+@kernel(_nrt=False)
+def continue_walk(graph: TannerGraph, walk: CycleWalk, budget: int) -> int:
+    """Search on, and return the steps taken: fewer than `budget` if the search has ended."""
+    depth, root, steps = walk.sizes[0], walk.path[0], 0
+    while depth and steps < budget:
+        steps += 1
+        node, cursor = walk.path[depth - 1], walk.cursors[depth - 1]
+        if cursor == graph.starts[node + 1]:
+            walk.on_path[node] = False
+            depth -= 1
+            continue
+        walk.cursors[depth - 1] += 1
+        other = graph.neighbours[cursor]
+        if other == root:
+            if depth > 2:
+                alike, last = 0, root
+                for place in range(0, depth, 2):
+                    alike += graph.ranks[walk.path[place]] == graph.ranks[root]
+                    last = max(last, walk.path[place])
+                walk.tally[depth, alike] += graph.copies[last]
+                steps += depth // 2
+        elif not walk.on_path[other] and depth + walk.distances[other] <= len(walk.path):
+            walk.on_path[other] = True
+            walk.path[depth] = other
+            walk.cursors[depth] = graph.starts[other]
+            depth += 1
+    walk.sizes[0] = depth
+    return steps
+
+
 class Growth(NamedTuple):
-    """The state of a search."""
+    """The state of a search for sets."""
 
     elementary: bool  # Leafless sets in which no check meets three variables; or else any.
     max_unsatisfied: int
@@ -36,6 +154,24 @@ class Growth(NamedTuple):
     tally: Integers  # [size, unsatisfied, absorbing, members of the root's rank] copies
     found: Integers  # [size, unsatisfied] how many of `examples` are filled
     examples: Integers  # [size, unsatisfied, examples, absorbing and then the members]
+
+
+def new_growth(graph: TannerGraph, size: int, unsatisfied: int, elementary: bool, examples: int) -> Growth:
+    """Room for the sets up to this class, and for so many examples of each class."""
+    nodes, degrees = len(graph.ranks), np.diff(graph.starts)
+    depth, classes = size + unsatisfied + 1, (size + 1, unsatisfied + 1)
+    shapes = dict.fromkeys(["counts", "owners", "stamps", "touches"], nodes) | {
+        "members": size,
+        "histogram": degrees[: len(graph.copies)].max() + 1,
+        "frames": (depth, FRAME_FIELDS),
+        "trail": depth * degrees.max() + 1,
+        "counters": COUNTERS,
+        "tally": (*classes, 2, size + 1),
+        "found": classes,
+        "examples": (*classes, min(examples, 10**7 // (math.prod(classes) * (size + 1))), size + 1),
+    }
+    arrays = {name: np.zeros(shape, np.int64) for name, shape in shapes.items()}
+    return Growth(elementary, unsatisfied, given_up=np.zeros(nodes, bool), **arrays)
 
 
 @kernel(_nrt=False)
