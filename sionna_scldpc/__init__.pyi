@@ -21,7 +21,6 @@ from .analysis.evolution import decoding_wave as decoding_wave
 from .analysis.limits import capacity as capacity
 from .analysis.limits import net_coding_gain as net_coding_gain
 from .analysis.limits import shannon_limit as shannon_limit
-from .analysis.reach import reach_counts as reach_counts
 from .analysis.thresholds import ThresholdReport as ThresholdReport
 from .analysis.thresholds import threshold as threshold
 from .analysis.thresholds import threshold_report as threshold_report
@@ -103,5 +102,6 @@ from .training.boosting import boost as boost
 from .training.schedules import count_updates as count_updates
 from .training.schedules import greedy_schedule as greedy_schedule
 from .training.schedules import pragmatic_schedule as pragmatic_schedule
+from .training.schedules import reach_counts as reach_counts
 
 __version__: str

@@ -1,1 +1,1 @@
-"""Thresholds, reach counts and error propagation statistics."""
+"""Thresholds, capacity limits, and the cycles and sets that cause error floors."""

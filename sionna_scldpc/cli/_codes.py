@@ -73,7 +73,7 @@ def resolve_ensemble(text: str) -> Ensemble:
     """The ensemble that `text` names, as `ENSEMBLE_HELP` describes."""
     from sionna_scldpc.codes.files import load_ensemble
 
-    found, _, mirrored = _ensemble_or_code(text, lifted=text == "reference")
+    found, _, mirrored = _ensemble_or_code(text, lifted=text.partition(",")[0] == "reference")
     return load_ensemble(found).reversed() if mirrored else load_ensemble(found)
 
 

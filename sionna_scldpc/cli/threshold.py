@@ -29,11 +29,11 @@ def command(
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     rule: Annotated[
-        str | None, Option(help="Add the threshold of a real decoder: sum-product, min-sum or fixed-point.")
+        str | None, Option(help="Add the threshold of a real decoder: sum-product, min-sum, fixed-point or lookup.")
     ] = None,
     scale: Annotated[float | None, Option(help="Of min-sum and fixed-point.")] = None,
     offset: Annotated[float | None, Option(help="Of min-sum and fixed-point.")] = None,
-    message_bits: Annotated[int | None, Option(help="Of fixed-point.")] = None,
+    message_bits: Annotated[int | None, Option(help="Of fixed-point and lookup.")] = None,
     total_bits: Annotated[int | None, Option(help="Of fixed-point.")] = None,
     num_iter: Annotated[int | None, Option(help="That decoder's iterations, for the chain or for each stage.")] = None,
     schedule: Annotated[str | None, Option(help="That decoder's schedule: flooding (default) or layered.")] = None,
@@ -110,7 +110,7 @@ def _rule(name: str | None, **options: Any) -> Any:
     import sionna_scldpc as sc
     from sionna_scldpc._arguments import one_of
 
-    kinds = {"sum-product": sc.SumProduct, "min-sum": sc.MinSum, "fixed-point": sc.FixedPointMinSum}
+    kinds = {kind.command_name: kind for kind in (sc.SumProduct, sc.MinSum, sc.FixedPointMinSum, sc.LookupMinSum)}
     kind = None if name is None else kinds[one_of("rule", name, kinds)]
     given = _given(**options)
     if unused := given.keys() - {field.name for field in (dataclasses.fields(kind) if kind else ())}:

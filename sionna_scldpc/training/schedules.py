@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sionna_scldpc._arguments import integer
+from sionna_scldpc.algorithms.geometry import protograph
 from sionna_scldpc.algorithms.pruning import reach
 from sionna_scldpc.algorithms.window import Window
-from sionna_scldpc.analysis.reach import reach_counts
 from sionna_scldpc.codes.code import Code
 
 # The paper's λ = 0.1 weighs against the summed loss of its batch of 100, and our loss is a mean.
@@ -27,6 +27,28 @@ def count_updates(code: Code, window: Window) -> int:
     """
     window.check(code)
     return int(reach(code, window).updates.sum())
+
+
+def reach_counts(code: Code, window: Window, *, target_size: int = 1, normalize: bool = False) -> NDArray[np.float64]:
+    """The target reach counts N of Yun et al., `[iteration, protograph check]`.
+
+    In the last iteration a check counts 1 if it touches the target. One iteration earlier the counts are multiplied by
+    B·Bᵀ, B being the window's protograph. With `normalize`, each iteration's counts add up to 1.
+
+    >>> import sionna_scldpc as sc
+    >>> code = sc.Ensemble.regular(3, 6).lift(z=100, length=20, seed=0)
+    >>> reach_counts(code, sc.load_preset("wd"))[8, :6].tolist()
+    [6.0, 10.0, 12.0, 6.0, 2.0, 0.0]
+    """
+    window.check(code)
+    matrix = protograph(code).window_matrix(window.size)
+    targets = integer("target_size", target_size, 1, window.size) * code.chain.variables
+    counts = np.zeros((window.num_iter, matrix.shape[0]))
+    latest = (matrix[:, :targets].getnnz(axis=1) > 0).astype(float)
+    for row in counts[::-1]:
+        row[:] = latest / latest.sum() if normalize else latest
+        latest = matrix @ (matrix.T @ row)
+    return counts
 
 
 def pragmatic_schedule(code: Code, window: Window) -> Window:

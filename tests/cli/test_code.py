@@ -37,6 +37,7 @@ def test_names_of_codes_and_ensembles(tmp_path, reference_code):
     assert resolve_code("reference") == reference_code
     assert resolve_code("reference,length=5").n == 1000
     assert resolve_ensemble("reference") == sc.Ensemble.regular(3, 6)
+    assert resolve_ensemble("reference,punctured=1") == sc.Ensemble([[1, 1]] * 3, punctured=[1])
     ensemble = sc.Ensemble([[[1, 1, 0], [0, 1, 1]], [[2, 0, 1], [1, 1, 1]]], punctured=[1])
     assert resolve_ensemble("components:1 1 0;0 1 1/2,0,1;1,1,1,punctured=1") == ensemble
     sc.save_code(ensemble.lift(z=41, length=5), tmp_path / "a.json")
@@ -49,6 +50,8 @@ def test_names_of_codes_and_ensembles(tmp_path, reference_code):
         ("regular:3,6", "lacks z and length"),
         ("regular:3,z=5,length=5", "like regular:3,6"),
         ("regular:3,6,z=many,length=5", "z=many.*whole number"),
+        ("regular:3,6,z=5,length=5,reversed=yes", "reversed=yes.*true or false"),
+        ("regular:3,6,z=5,length=5,termination=some", "full, reduced, or the checks"),
         ("regular:3,6,size=5", "size=5 is not known"),
         ("regular:3,6,z=5,z=6", "twice"),
         ("refrence", "neither a file nor"),

@@ -39,6 +39,11 @@ def test_the_table_shows_the_limits_and_a_real_decoder():
     assert table["Normal approximation"][2] > table["This decoder"][2] > table["Uncoupled"][2] + 0.2
 
 
+def test_a_lookup_rule_has_the_threshold_of_the_function():
+    found = json.loads(run("components:3 3", "--rule", "lookup", "--message-bits", 3, "--json"))["decoder"]
+    assert found == sc.threshold(sc.Ensemble([[[3, 3]]]), channel="awgn", rule=sc.LookupMinSum(message_bits=3))
+
+
 def test_the_wave_spares_a_file_of_another_kind(tmp_path):
     notes = tmp_path / "notes.png"
     notes.write_text("not a picture")

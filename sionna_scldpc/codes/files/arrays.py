@@ -15,10 +15,10 @@ import scipy.io
 import scipy.sparse
 from numpy.typing import NDArray
 
+from sionna_scldpc._arguments import warn
 from sionna_scldpc.codes._checks import MAX_BYTES, check_bytes, check_size
 
 MARKET_BANNER = re.compile(r"%+MatrixMarket[^\S\n]+matrix", re.IGNORECASE)
-PCHK_MAGIC = b"\x80P\0\0"
 # Of MATLAB's files.
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -28,14 +28,20 @@ _NUMBERS = {"double", "single", "logical", "sparse"} | {f"{u}int{b}" for u in ("
 
 
 def load_array(name: str, content: bytes, suffix: str, variable: str | None) -> Any:
-    """The matrix in a .npy, .npz or .mat file, told apart by content; None if the file is none of them."""
-    if content.startswith(b"\x93NUMPY"):
-        return _load_npy(name, content)
+    """The matrix in a binary file, told apart by content; None if the file is of no such form."""
     if content.startswith(b"PK\x03\x04"):
         return _load_npz(name, content, variable)
-    if b"\0" in content[:_HEADER_BYTES] and (content.startswith(b"MATLAB") or suffix == ".mat"):
+    reader = {b"\x93NUM": _load_npy, b"\x80P\0\0": _load_pchk}.get(content[:4])
+    if not reader and b"\0" in content[:_HEADER_BYTES] and (content.startswith(b"MATLAB") or suffix == ".mat"):
         return _load_mat(name, content, variable)
-    return None
+    warn_of_variable(name, variable)
+    return reader(name, content) if reader else None
+
+
+def warn_of_variable(name: str, variable: str | None) -> None:
+    """For a source that holds a single matrix."""
+    if variable is not None:
+        warn(f"variable={variable!r} has no effect, since {name} holds no named matrices: leave it out")
 
 
 @contextmanager
@@ -74,6 +80,7 @@ def _load_npz(path: str, content: bytes, variable: str | None) -> Any:
         files = {member.filename.removesuffix(".npy"): archive.read(member) for member in members}
     arrays = {name: _load_npy(path, files.pop(name)) for name in list(files)}
     if {"format", "shape", "data"} <= set(arrays):
+        warn_of_variable(path, variable)
         with damage(path, "SciPy sparse file"):
             return scipy.sparse.load_npz(io.BytesIO(content))
     return arrays[_choose_variable(path, {name: array.shape for name, array in arrays.items()}, variable)]
@@ -184,8 +191,8 @@ def load_market(name: str, text: str) -> Any:
         return scipy.io.mmread(io.BytesIO(content))
 
 
-def load_pchk(name: str, content: bytes) -> scipy.sparse.coo_matrix:
-    """After the magic number and the two sizes, each row is its number negated and then its columns. A 0 ends it."""
+def _load_pchk(name: str, content: bytes) -> scipy.sparse.coo_matrix:
+    """Neal's: a magic number and two sizes, then each row's number negated and its columns. A 0 ends it."""
     numbers = np.frombuffer(content[: len(content) // 4 * 4], "<i4").astype(np.int64)
     if len(content) % 4 or len(numbers) < 5 or numbers[-1] != 0:
         raise ValueError(f"{name} is a .pchk file without its end: it is truncated, so copy it again")

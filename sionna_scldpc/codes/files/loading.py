@@ -166,14 +166,11 @@ def open_source(source: Any, request: Request) -> Any:
     """A saved `Code`, a `Text`, or a matrix: the one in the file, or `source` itself."""
     name = request.name
     if not isinstance(source, str | os.PathLike):
+        arrays.warn_of_variable(name, request.variable)
         return source
     content, suffix = _unpacked(Path(source))
     if (array := arrays.load_array(name, content, suffix, request.variable)) is not None:
         return array
-    if request.variable is not None:
-        warn(f"variable={request.variable!r} has no effect, since {name} is no .mat or .npz file: leave it out")
-    if content.startswith(arrays.PCHK_MAGIC):
-        return arrays.load_pchk(name, content)
     text = file_text(name, content)
     if re.match(r'\s*\{\s*"', text) or (suffix == ".json" and not text.lstrip().startswith("[")):
         return native.read_native(name, text)

@@ -110,6 +110,14 @@ def test_several_matrices_need_a_name(tmp_path):
     assert sc.load_code(tmp_path / "two.mat", variable="B").n == 7
 
 
+def test_a_variable_is_not_ignored_in_silence(tmp_path):
+    for name in ("a.npy", "a.npz"):
+        sc.Code(HAMMING).save(tmp_path / name)
+    for source in (HAMMING, tmp_path / "a.npy", tmp_path / "a.npz"):
+        with pytest.warns(UserWarning, match="variable='G' has no effect"):
+            sc.load_code(source, variable="G")
+
+
 def test_a_likely_transpose_is_named_and_can_be_undone():
     with pytest.raises(ValueError, match="likely transposed"):
         sc.load_code(HAMMING.T)
