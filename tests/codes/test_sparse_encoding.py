@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import sionna_scldpc as sc
 from sionna_scldpc.codes.encoding import encoder, sparse
 from sionna_scldpc.codes.encoding.banded import Eliminator, Steps
-from tests.codes.test_encoding import encode_and_check, multiply, rank, stream
+from tests.codes.test_encoding import encode_and_check, in_steps, rank, stream
 
 
 @st.composite
@@ -37,7 +37,7 @@ def test_sparse_elimination_gives_the_codewords_of_dense_elimination(code):
         code = anew(code)
         assert np.array_equal(code.encode(bits), words)
         assert np.array_equal(stream(code, bits), words)
-        assert np.array_equal(multiply(code, bits), words)
+        assert np.array_equal(in_steps(code, bits), words)
 
 
 @given(block_codes())
