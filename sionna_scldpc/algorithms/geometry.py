@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sionna_scldpc.codes.code import Code
 
 
-class Protograph:
+class WindowProtograph:
     """The edges of one position's protograph checks, in the middle of a chain.
 
     A check's edges take numbered slots, from the oldest position to the newest; these index the third axis of a
@@ -78,6 +78,6 @@ def has_parallel_edges(code: Code) -> bool:
 
 
 @lru_cache(maxsize=16)
-def protograph(code: Code) -> Protograph:
-    """The cached `Protograph` of a code."""
-    return Protograph(code)
+def protograph(code: Code) -> WindowProtograph:
+    """The cached `WindowProtograph` of a code."""
+    return WindowProtograph(code)

@@ -32,7 +32,7 @@ _PILOT_ROOTS = 24
 _EXAMPLES = 1000  # Of each class.
 
 
-class Search:
+class GraphSearch:
     """One search, whose cost can be asked first. A subclass gives its kernels, and `new_state(graph, size)` for them.
 
     Args:
@@ -124,7 +124,7 @@ class Search:
             yield turned - turned % z + (turned - column) % z
 
 
-class CycleSearch(Search):
+class CycleSearch(GraphSearch):
     """For the cycles up to this length."""
 
     kernels = tanner.start_walk, tanner.continue_walk
@@ -139,7 +139,7 @@ class CycleSearch(Search):
         return {length: self.total(walk.tally[length]) // 2 for length in self.sizes}
 
 
-class SetSearch(Search):
+class SetSearch(GraphSearch):
     """For the sets of unknown bits up to this class: the leafless `elementary` ones, or all."""
 
     kernels = tanner.start_growth, tanner.continue_growth

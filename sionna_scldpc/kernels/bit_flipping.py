@@ -29,7 +29,7 @@ class FlippingGraph(NamedTuple):
     known: NDArray[np.int64]
 
 
-class State(NamedTuple):
+class FlippingState(NamedTuple):
     """One thread's work space."""
 
     magnitudes: NDArray[np.int64]  # [n]
@@ -41,12 +41,12 @@ class State(NamedTuple):
     seen: NDArray[np.uint64]  # [a power of 2, 2] the loop guard's hash table of (visit, word)
 
 
-def new_state(n: int, m: int, guarded_iterations: int) -> State:
+def new_state(n: int, m: int, guarded_iterations: int) -> FlippingState:
     """Work space for a code of this size, and a loop guard that lasts for this many iterations."""
     sizes = n, n, (n >> _GROUP_BITS) + 1, m, n, n
     magnitudes, metrics, bounds, votes, ties, barred = (np.empty(size, np.int64) for size in sizes)
     seen = np.zeros((2 << (guarded_iterations + 1).bit_length(), 2), np.uint64)
-    return State(magnitudes, metrics, bounds, votes, ties, barred, seen)
+    return FlippingState(magnitudes, metrics, bounds, votes, ties, barred, seen)
 
 
 @kernel()
@@ -59,7 +59,7 @@ def _mix(number: int) -> np.uint64:
 
 
 @kernel()
-def _add_checks(graph: FlippingGraph, state: State, bits: NDArray[np.uint8], first: int, stop: int) -> None:
+def _add_checks(graph: FlippingGraph, state: FlippingState, bits: NDArray[np.uint8], first: int, stop: int) -> None:
     starts, members, magnitudes, metrics = graph.check_starts, graph.check_bits, state.magnitudes, state.metrics
     for check in range(first, stop):
         weight, parity = -_BARRED, 0
@@ -73,7 +73,7 @@ def _add_checks(graph: FlippingGraph, state: State, bits: NDArray[np.uint8], fir
 
 @kernel()
 def _flip(
-    graph: FlippingGraph, state: State, bits: NDArray[np.uint8], bit: int, watched: int, entered: int
+    graph: FlippingGraph, state: FlippingState, bits: NDArray[np.uint8], bit: int, watched: int, entered: int
 ) -> tuple[int, int]:
     """Returns the change in unsatisfied checks below `watched`, and how many of the checks below `entered` changed."""
     starts, members, metrics, bounds = graph.check_starts, graph.check_bits, state.metrics, state.bounds
@@ -105,7 +105,7 @@ def _largest(values: NDArray[np.int64], first: int, stop: int) -> int:
 
 
 @kernel()
-def _find_ties(state: State, first: int, stop: int) -> int:
+def _find_ties(state: FlippingState, first: int, stop: int) -> int:
     """Put the bits of largest metric in `state.ties`, ascending, and return their number: 0 if all are barred."""
     metrics, bounds, ties = state.metrics, state.bounds, state.ties
     first_group, stop_group = first >> _GROUP_BITS, ((stop - 1) >> _GROUP_BITS) + 1
@@ -140,7 +140,7 @@ def _is_new(seen: NDArray[np.uint64], visit: np.uint64, word: np.uint64) -> bool
 
 @kernel()
 def _choose(
-    state: State, first: int, stop: int, multi: bool, draw: np.uint64, visit: np.uint64, word: np.uint64
+    state: FlippingState, first: int, stop: int, multi: bool, draw: np.uint64, visit: np.uint64, word: np.uint64
 ) -> tuple[int, np.uint64]:
     """Put the bits to flip in `state.ties`; return their number and the next word's hash. A visit of 0 has no guard."""
     ties, barred = state.ties, 0
@@ -172,7 +172,7 @@ def _choose(
 @kernel()
 def flip_frames(
     graph: FlippingGraph,
-    state: State,  # Fresh from `new_state`.
+    state: FlippingState,  # Fresh from `new_state`.
     stages: NDArray[np.int64],  # [stages, 7], as unpacked below
     max_iter: int,
     multi: bool,
