@@ -3,14 +3,13 @@
 import io
 import os
 import sys
+import warnings
 from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any, NoReturn
 
 import typer
 from typer.core import TyperGroup
-
-from sionna_scldpc.cli._warnings import plain_warnings
 
 # Each module without an underscore holds a function `command`, or a `typer.Typer` named `app` if it has subcommands.
 _COMMANDS = [module.name for module in iter_modules(__path__) if not module.name.startswith("_")]
@@ -54,7 +53,8 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # A pipe on Windows cannot hold every label or file name.
     try:
-        with plain_warnings():
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: typer.echo(f"Warning: {message}", err=True)
             status = build_app()(arguments, prog_name="scldpc", standalone_mode=False)
     except KeyboardInterrupt:
         _end("Interrupted.", _INTERRUPTED)
