@@ -2,6 +2,7 @@ import _thread
 import json
 import shutil
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +65,19 @@ def test_a_clear_loser_gets_one_short_trial_and_a_close_one_a_search():
     assert np.isnan(poor.value) and best.high < poor.low < best.high + 0.4
     assert [point.frames for point in ranking.results if point.label == "poor"] == [16]
     assert close.low < best.high
+
+
+def test_only_the_winners_flaws_are_told(monkeypatch):
+    lifted = Walk.lifted
+
+    def flawed(walk, components, rule, seed):
+        warnings.warn(f"lifting {seed}", stacklevel=1)
+        return lifted(walk, components, rule, seed)
+
+    monkeypatch.setattr(Walk, "lifted", flawed)
+    with pytest.warns(UserWarning) as caught:
+        found = sc.design(0.5, 600, **QUICK | {"steps": 0, "liftings": 2})
+    assert [str(each.message)[-9:] for each in caught] == [found.candidates[0].label[-9:]]
 
 
 def test_an_interrupted_search_resumes_to_the_same_result(tmp_path, monkeypatch, found):
