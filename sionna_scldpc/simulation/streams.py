@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sionna_scldpc._arguments import instance_of, real, warn
+from sionna_scldpc._records import is_shipped
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.channels.order import checked_symbol_bits
 from sionna_scldpc.channels.points import OperatingPoint, given_points
@@ -24,7 +25,9 @@ from sionna_scldpc.codes.periodic import KNOWN, SENT, endless_marks
 from sionna_scldpc.codes.stream import StreamEncoder
 from sionna_scldpc.decoding.stream import StreamDecoder
 from sionna_scldpc.kernels.noise import fill_bits, stream_key
+from sionna_scldpc.links.builtin import BuiltInLink
 from sionna_scldpc.links.decoders import checked_decoder, labelled
+from sionna_scldpc.links.identity import digest, text_digest
 from sionna_scldpc.results.streams import StreamCounts, StreamPoint, StreamResults, StreamTask, resumed, save_point
 from sionna_scldpc.runs.progress import open_display
 from sionna_scldpc.runs.workers import Workers, open_workers
@@ -74,10 +77,11 @@ def simulate_streams(
     done: list[StreamPoint] = []
     with open_workers(options.threads, options.client) as workers, open_display(options.progress) as display:
         for label, algorithm in decoders.items():
-            names = code.fingerprint, algorithm.fingerprint, transmitter.fingerprint, algorithm.revision(code)
             sizes = positions, algorithm.outline(code).span, doped, code.z, sent_bits, info_bits, code_bits
             link = workers.share((code, algorithm, transmitter))
             for value in sorted(values):
+                channel_hash = _channel_hash(transmitter, OperatingPoint(unit, value, rate))
+                names = code.fingerprint, algorithm.fingerprint, channel_hash, algorithm.revision(code)
                 task = StreamTask(*names, unit, value, rate, int(options.seed), *sizes)
                 point, saved = resumed(options.path, StreamPoint(label, task)), time.monotonic()
                 for counts in _new_streams(workers, link, task, point.counts, limits):
@@ -95,6 +99,14 @@ def simulate_streams(
     if workers.interrupted.is_set():
         warn("the simulation was interrupted: the results hold what was counted")
     return StreamResults(done, workers.interrupted.is_set())
+
+
+def _channel_hash(transmitter: Transmitter, point: OperatingPoint) -> str:
+    """A user's channel may have changed at this point alone, so a batch of its LLRs there counts too."""
+    if is_shipped(type(transmitter.channel)):
+        return transmitter.fingerprint
+    link = BuiltInLink.build(transmitter)
+    return text_digest([transmitter.fingerprint, digest(link.frames(point, 0, 0, link.batch_size).llr)])
 
 
 def _checked(label: str, decoder: Any, code: Code) -> Algorithm:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sionna_scldpc as sc
-from tests.simulation.setting import run
+from tests.simulation.setting import CODE, GOOD, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:the results file holds", "ignore:.* dB. (the|no) ")
 
@@ -116,6 +116,15 @@ def test_files_of_two_settings_do_not_add_up(tmp_path):
     merged = sc.merge_results(*paths, output=tmp_path / "all.csv")
     for results in (sum(runs, sc.Results()), sc.load_results(*paths), merged, sc.load_results(tmp_path / "all.csv")):
         assert [(point.frames, point.frame_errors) for point in results] == [(16, 0), (32, 32)]
+
+
+def test_streams_do_not_resume_a_channel_that_has_changed_at_their_point(tmp_path):
+    setting, path = {"on": False}, tmp_path / "streams.json"
+    options = channel_at_one_snr(setting) | {"algorithms": GOOD, "code": CODE, "terminated": False}
+    options |= {"stream_length": 24, "max_frames": 8}
+    [old] = run(**options, path=path)
+    setting["on"] = True
+    assert run(**options, path=path)[0].counts == run(**options)[0].counts != old.counts
 
 
 def test_a_search_does_not_use_the_points_of_another_setting(tmp_path):
