@@ -61,12 +61,11 @@ def figure_16(folder, full):
 
 
 def table(folder, full):
-    """The table of the paper's second version: the FER at 2.5 dB, and the BLER at 3.0 dB."""
+    """The FER at 2.5 dB, from the table of the paper's second version."""
     adaptive = with_breakwater_weights("nwd-paper", folder, full)
     decoders = {"Sum-product": WD.replace(rule=sc.SumProduct()), "WD": WD, "NWD": adaptive.window}
     decoders |= {"NWD, 59 updates": learned("schedule-59"), "Adaptive": adaptive}
     show(measure(folder / "nwd-table.csv", decoders, [2.5], full, errors=None, frames=24_000))
-    show(measure(folder / "nwd-table.csv", decoders, [3.0], full, errors=None, frames=60_000), "bler")
 
 
 FIGURES = {"nwd-14": figure_14, "nwd-15": figure_15, "nwd-16": figure_16, "nwd-table": table}

@@ -1,4 +1,4 @@
-"""Training with `tables="all"` and no other option: how much of the gap to sum-product it closes."""
+"""Training with `tables="all"`: what it does to each error rate, and what a breakwater adds."""
 
 import math
 import time
@@ -11,8 +11,8 @@ MATRICES = Path(__file__).resolve().parents[3] / "shared" / "matrices"
 LAYERED = sc.BeliefPropagation(num_iter=10, rule=sc.MinSum(0.8))
 
 
-def regular(dv, dc, z):
-    return sc.Ensemble.regular(dv, dc).lift(z=z, length=50, seed=0)
+def regular(dv, dc, z, length=50):
+    return sc.Ensemble.regular(dv, dc).lift(z=z, length=length, seed=0)
 
 
 def punctured_chain():
@@ -22,8 +22,9 @@ def punctured_chain():
     return sc.Ensemble([first, second], punctured=[0]).lift(z=64, length=24, seed=0)
 
 
-# The code, the start, and the frames at each SNR. The method was tuned on the first five codes only.
+# The code, the start, and the frames at each SNR.
 CASES = {
+    "wd": (lambda: regular(4, 8, 64, length=40), sc.load_preset("wd"), {2.3: 6000, 2.6: 30_000}),
     "4-8": (lambda: regular(4, 8, 100), sc.Window(size=8), {1.75: 6000, 2.0: 20_000}),
     "4-16": (lambda: regular(4, 16, 64), sc.Window(size=8), {2.72: 8000, 2.92: 24_000}),
     "fit": (lambda: sc.fit_code(7776, 10368), sc.Window(), {2.5: 6000, 2.65: 20_000}),
@@ -32,6 +33,8 @@ CASES = {
     "punctured": (punctured_chain, sc.Window(size=6, num_iter=30), {1.75: 4000, 2.05: 20_000}),
     "wifi": (lambda: sc.load_code(MATRICES / "WIFI_540_648.alist"), LAYERED, {3.3: 100_000, 3.9: 500_000}),
 }
+WITH_BREAKWATER = ("wd", "4-8", "4-16", "punctured")
+SINGLE_WEIGHTS = (0.35, 0.5, 0.7)
 
 
 def gap(name, folder, full):
@@ -44,23 +47,36 @@ def gap(name, folder, full):
         if not path.exists():
             return
     else:
-
-        def count(decoders):
-            for ebno_db, limit in frames.items():
-                measure(path, decoders, [ebno_db], full, errors=None, frames=limit, code=code, progress=False)
-
-        count({"Start": start, "Sum-product": start.replace(rule=sc.SumProduct())})
-        if len(sc.load_results(path)) < 3 * len(frames):  # The counts are kept, and not the trained tables.
-            began = time.process_time()
-            history = sc.train(start, code=code, tables="all", **({} if full else {"effort": 0.05}))
-            print(f"  Trained in {time.process_time() - began:.0f} s of CPU time. {history}", flush=True)
-            count({"Trained": history.algorithm})
+        count(path, code, {"Start": start, "Sum-product": start.replace(rule=sc.SumProduct())}, frames, full)
+        if "Trained" not in sc.load_results(path).labels:  # The counts are kept, and not the trained tables.
+            train_and_count(name, path, code, full)
     results = sc.load_results(path)
     for ebno_db in frames:
         points = [results.point(label, ebno_db) for label in ("Start", "Trained", "Sum-product")]
         print(f"  {ebno_db} dB, {points[0].frames} frames: {share_closed(*points)}")
-        for point in points:
-            print(f"    {point.label:<12}{point.frame_errors:>6}  {point.fer:.2e}  {point.check_updates:.1f} updates")
+        for point in (point for point in results if point.is_at(ebno_db)):
+            rates = f"FER {point.fer:.2e}  BLER {point.bler:.2e}  BER {point.ber:.2e}"
+            print(f"    {point.label:<22}{point.frame_errors:>6}  {rates}  {point.check_updates:.1f} updates")
+
+
+def count(path, code, decoders, frames, full):
+    for ebno_db, limit in frames.items():
+        measure(path, decoders, [ebno_db], full, errors=None, frames=limit, code=code, progress=False)
+
+
+def train_and_count(name, path, code, full):
+    _, start, frames = CASES[name]
+    options, began = {"code": code, "tables": "all", "effort": 0.4 if full else 0.05}, time.process_time()
+    history = sc.train(start, **options)
+    print(f"  Trained in {time.process_time() - began:.0f} s of CPU time. {history}", flush=True)
+    plain = history.algorithm
+    count(path, code, {"Trained": plain}, frames, full)
+    if name in WITH_BREAKWATER:
+        decoders = {"Breakwater": sc.train_breakwater(plain, **options).algorithm}
+        for weight in SINGLE_WEIGHTS:
+            tables = plain.tables.replace(decision_weights=[[weight]])
+            decoders[f"Decision weight {weight}"] = sc.Adaptive(plain, tables)
+        count(path, code, decoders, {min(frames): frames[min(frames)]}, full)
 
 
 def share_closed(start, trained, exact):

@@ -135,7 +135,7 @@ def boost(
         held = len(weights) // 5
         chances = np.minimum(weights[held:], np.quantile(weights[held:], 0.99))  # No frame is learnt by heart.
         source = ChannelSource(Transmitter(code), meter, threads)
-        frames = Windows(KINDS["frame"], code, longer.outline(code), source, meter)
+        frames = Windows(KINDS["frame"], code, longer.outline(code), source)
         waterfall = min(crossing(frames, algorithm, _WATERFALL_RATE, 2, 0.5, key)[0], point.value)
         errors = max(samples // 50, 20)
         most = round(3 * errors / _WATERFALL_RATE)

@@ -92,7 +92,7 @@ class ChannelSource:
     def __init__(self, transmitter: Transmitter, meter: Meter, threads: int | None = None) -> None:
         self.threads = threads
         self._transmitter = transmitter
-        self._meter = meter
+        self.meter = meter
         self._llr_seconds = _OTHER_CHANNEL_SECONDS if transmitter.fingerprint else _AWGN_SECONDS
 
     def draw(self, ebno_db: float, rate: float, key: int, frames: range, length: int, *, again: bool) -> Llrs:
@@ -103,7 +103,7 @@ class ChannelSource:
             llr[start:stop] = self._transmitter.zero_word_llr(ebno_db, rate, key, frames[start:stop], length)
 
         for_ranges(fill, len(llr), threads=self.threads, grain=8)
-        self._meter.charge(llr.size * self._llr_seconds)
+        self.meter.charge(llr.size * self._llr_seconds)
         return llr
 
 
@@ -118,7 +118,7 @@ class LinkSource:
         self._reader = LinkReader(order)
         self._known = order.code.known
         self._batch_size = batch_size
-        self._meter = meter
+        self.meter = meter
         self._call_seconds = math.inf
         self._spare: dict[float, Llrs] = {}  # by SNR: frames that the link gave and no draw has used
         self._kept: dict[tuple[int, range], Llrs] = {}
@@ -148,7 +148,7 @@ class LinkSource:
         flipped[:, self._known] = -np.inf
         # Links differ a thousandfold in speed, so theirs is measured. The least time leaves out tracing and compiling.
         self._call_seconds = min(self._call_seconds, time.process_time() - began)
-        self._meter.charge(self._call_seconds)
+        self.meter.charge(self._call_seconds)
         return flipped
 
 

@@ -245,8 +245,9 @@ class History:
 
     def __repr__(self) -> str:
         first, best = self.stages[0], self.stages[self.best_stage]
-        lines = [f"Kept stage {self.best_stage} of {len(self.stages) - 1}."]
-        lines[0] += f" Its validation score is {best.score:.3g}, and the untrained decoder's {first.score:.3g}."
+        lines = [
+            f"Kept stage {self.best_stage} of {len(self.stages) - 1}: score {best.score:.3g}, from {first.score:.3g}."
+        ]
         if self.skipped_steps:
             lines.append(f"Steps skipped for want of a finite gradient: {self.skipped_steps}.")
         notes = {

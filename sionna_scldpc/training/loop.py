@@ -203,7 +203,7 @@ class Run:
             history.too_slow.append(number)
             is_better = history.best_stage in (0, *history.too_slow) and stage.score < best.score
         else:
-            is_better = stage.score <= self._score_to_beat(stage)
+            is_better = stage.score <= self._score_to_beat(stage) and stage.score < history.stages[0].score
         if is_better:
             history.best_stage = number
             history.algorithm = algorithm
@@ -226,7 +226,7 @@ class Run:
         least = min(each.score for number, each in enumerate(history.stages) if number not in unfit)
         if self._recipe.settings.validation_errors is not None or self._recipe.breakwater:
             return least
-        return min(least + _doubt(stage), history.stages[0].score)
+        return least + _doubt(stage)
 
     def _is_too_slow(self, algorithm: Algorithm) -> bool:
         if self._state.allowed_updates is None:

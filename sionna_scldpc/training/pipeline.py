@@ -28,7 +28,7 @@ from sionna_scldpc.training.checkpoints import FORMAT, identity_of
 from sionna_scldpc.training.frames import ChannelSource, LinkSource, Meter, Source
 from sionna_scldpc.training.history import Comparison, Histories, History
 from sionna_scldpc.training.loop import Run, compare
-from sionna_scldpc.training.recipe import Recipe, Step, TrainingSettings, completed, make_recipe, settings_from
+from sionna_scldpc.training.recipe import Recipe, Step, TrainingSettings, completed, settings_from
 from sionna_scldpc.training.schedules import PENALTY, checked_budget, greedy_schedule
 
 Points = list[float] | None
@@ -83,12 +83,8 @@ class Trainer:
         names = {*table_names(self.window, tables), *(name for name in wishes if flag(f"train_{name}", wishes[name]))}
         self._tables = table_names(self.window, sorted(names, key=lambda name: (name != "weights", name)))
 
-        sending: dict[str, Any] = {
-            "channel": channel,
-            "num_bits_per_symbol": num_bits_per_symbol,
-            "demapping": demapping,
-        }
-        sending = {name: value for name, value in sending.items() if value is not None}
+        given = {"channel": channel, "num_bits_per_symbol": num_bits_per_symbol, "demapping": demapping}
+        sending: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
         if link is not None and not callable(link):
             raise TypeError(f"link={link!r} cannot be called: pass a function (batch_size, ebno_db) -> (bits, llr)")
         if link is not None and sending:
@@ -172,7 +168,7 @@ class Trainer:
                     self._adopt(run.history.algorithm)
             if history.comparison is not None:
                 display.say(f"{step.name}: {history.comparison.verdict}")
-        if step.baseline is step.start and history.stages[history.best_stage].score >= history.stages[0].score:
+        if step.baseline is step.start and history.best_stage == 0:
             warn(
                 f"training the {step.name} gained nothing, so the decoder is as it was: try tables='all', "
                 "a larger effort or more stages, or leave ebno_db out"
@@ -194,7 +190,7 @@ class Trainer:
             source: Source = ChannelSource(self._sender, meter)
         else:
             source = LinkSource(self._sender, self._order, self._link_batch_size, meter)
-        return make_recipe(step, self.code, self._tables, sharing, settings, self._share, source, meter)
+        return Recipe(step, self.code, self._tables, sharing, settings, self._share, source)
 
     def _source_name(self, step: Step, path: PathLike, *, resumes: bool) -> str:
         """What a checkpoint calls the channel or the link."""
@@ -204,7 +200,7 @@ class Trainer:
         if known is None and resumes:
             raise ValueError(
                 f"{path} cannot be resumed, since nothing shows that it was made with this link. Its best decoder is "
-                f"load_history(path).algorithm. To train, use another checkpoint; to resume that, {_UNKNOWN_LINK}"
+                f"load_history(path).algorithm. Train to a new checkpoint, and first {_UNKNOWN_LINK}"
             )
         if known is None:
             warn(f"this run is saved to {path}, but cannot be resumed from there: {_UNKNOWN_LINK}")
@@ -241,20 +237,7 @@ def _as_layer(decoder: Any, code: Code | None, sharing: str | None) -> Any:
 
 @forwards_to(Trainer, TrainingSettings)
 def train(
-    decoder: Any,
-    ebno_db: ArrayLike | None = None,
-    *,
-    code: Code | None = None,
-    tables: str | Iterable[str] | None = None,
-    sharing: str | None = None,
-    channel: Channel | str | None = None,
-    num_bits_per_symbol: int | None = None,
-    demapping: str | None = None,
-    link: Link | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool = True,
-    settings: TrainingSettings | None = None,
-    **options: Any,
+    decoder: Any, ebno_db: ArrayLike | None = None, *, checkpoint: PathLike | None = None, **options: Any
 ) -> History:
     """Train a decoder's tables for fewer errors, and keep the stage that validates best.
 
@@ -288,11 +271,7 @@ def train(
     >>> history.comparison.bler.high < 0.7
     True
     """
-    options |= {"channel": channel, "num_bits_per_symbol": num_bits_per_symbol, "demapping": demapping, "link": link}
-    trainer = Trainer(
-        decoder, 1, code=code, tables=tables, sharing=sharing, progress=progress, settings=settings, **options
-    )
-    return trainer.weights(_checked_points(ebno_db), checkpoint)
+    return Trainer(decoder, 1, **options).weights(_checked_points(ebno_db), checkpoint)
 
 
 @forwards_to(train)

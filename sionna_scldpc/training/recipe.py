@@ -14,10 +14,9 @@ from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.edge_types import edge_traits
 from sionna_scldpc.algorithms.sharing import Parameters, Values, parameters, sharing_of, window_of
 from sionna_scldpc.algorithms.unrolling import sliding_view
-from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.kernels.noise import stream_key
-from sionna_scldpc.training.frames import Meter, Source
+from sionna_scldpc.training.frames import Source
 from sionna_scldpc.training.windows import KINDS, Pool, Windows, shortened
 
 # Shares of a stage's work.
@@ -151,42 +150,87 @@ class Step:
     penalty: float = 0.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class Recipe(Step):
-    """A step with all its options resolved. The tables of its `start` have the shapes of `parameters`.
+class Recipe:
+    """A step with all its options resolved. It has the fields of its `Step`, and nothing in it changes afterwards.
+
+    Args:
+        sharing: None chooses one that fits.
+        settings: They are `completed`, and the step has this `share` of their effort.
 
     Attributes:
         window: The one whose tables are trained.
-        moves: What each stage does, from the first: a "search", "gradient" steps, or "nothing".
-        moved: The tables that those move.
-        picks_trust, picks_stride: Whether validation picks the decision weights, and how far the others move.
         seconds: The work of a stage.
         is_block: Whether the decoder sees a whole code, or each position is one.
         is_steady: Whether few iterations lead to each decision. Over many, a window that does not converge is chaotic.
         limits_work: Whether a decoder could buy fewer errors with more updates, which the search does not allow.
-        is_scarce: Whether frames cost more than decoding them.
+        moves: What each stage does, from the first: a "search", "gradient" steps, or "nothing".
+        moved: The tables that those move.
+        picks_trust, picks_stride: Whether validation picks the decision weights, and how far the others move.
         stepped, searched, judged, frames: The windows of gradient steps, of the search, of validation, of the report.
     """
 
-    code: Code
-    window: Window
-    parameters: Parameters
-    settings: TrainingSettings
-    target_size: int
-    moves: list[str]
-    moved: list[str]
-    picks_trust: bool
-    picks_stride: bool
-    seconds: float
-    is_block: bool
-    is_steady: bool
-    limits_work: bool
-    is_scarce: bool
-    stepped: Windows
-    searched: Windows
-    judged: Windows
-    frames: Windows
-    meter: Meter
+    def __init__(
+        self,
+        step: Step,
+        code: Code,
+        tables: list[str],
+        sharing: Any,
+        settings: TrainingSettings,
+        share: float,
+        source: Source,
+    ) -> None:
+        self.name = step.name
+        self.baseline = step.baseline
+        self.ebno_db = step.ebno_db
+        self.breakwater = step.breakwater
+        self.penalty = step.penalty
+        self.code = code
+        self.settings = settings
+        self.meter = source.meter
+        self.is_scarce = source.is_scarce
+        self.seconds = share * real("effort", settings.effort) * _STAGE_SECONDS
+
+        outline = step.start.outline(code)
+        self.window = window = window_of(code, step.start, step.breakwater)
+        whole = outline.whole_chain or code.ring is not None
+        self.is_block = outline.whole_chain or (code.chain.memory == 0 and window.size == 1)
+        starts_afresh = self.is_block or (window.messages == "reset" and not whole)
+        self.is_steady = starts_afresh and window.num_iter <= _MOST_STEADY_ITERATIONS
+        self.target_size = 1 if whole else integer("target_size", settings.target_size, 1, window.size)
+
+        by_frames = settings.judge == "frames"
+        if step.breakwater:  # The LLRs come in once, for both sets.
+            tables = [name for name in tables if name != "channel_weight"]
+        if step.breakwater and by_frames and "decision_weights" in window.trainable_tables:
+            tables = [*tables, "decision_weights"]
+        tables = list(dict.fromkeys([*tables, "damping"] if step.penalty else tables))
+        self.parameters = _fitting_parameters(step, code, tables, sharing, self.target_size)
+        self.start = self.parameters.apply(step.start, self.parameters.values(step.start))
+        # A window up to its first error shows what decision weights gain, and not the long bursts that they cost.
+        self.moved = [name for name in tables if not (by_frames and name == "decision_weights")]
+        self.picks_stride = by_frames and not step.penalty
+        self.picks_trust = self.picks_stride and "decision_weights" in tables
+
+        searches = settings.method == "search" and not step.penalty
+        self.limits_work = searches and window.stop is not None and not step.breakwater
+        cycle = ["gradient"]
+        if searches and not self.is_steady:
+            cycle = ["search"]
+        elif searches and (self.is_block or self.limits_work):  # Gradients see neither work nor a block's failures.
+            cycle = ["gradient", "gradient", "search", "search"]
+        # The best single decision weight is a breakwater's first stage, which the others have to beat.
+        first = ["nothing"] * (step.breakwater and self.picks_trust) + ["search"] * searches
+        stages = integer("stages", settings.stages)
+        self.moves = (first + cycle * stages)[:stages] if self.moved else ["nothing"]
+
+        def windows(kind: str | None, **options: bool) -> Windows:
+            return Windows(KINDS["frame" if whole else str(kind)], code, outline, source, **options)
+
+        self.stepped = windows("after-error" if step.breakwater else settings.windows)
+        self.searched = windows("bursts" if step.breakwater else settings.windows, for_search=True)
+        self.frames = windows("chain", same_failures=step.breakwater)
+        self.judged = self.frames if by_frames else self.stepped
+        _check_memory(settings, max(self.stepped.piece_llrs, self.searched.piece_llrs))
 
     def algorithm(self, values: Values) -> Algorithm:
         return self.parameters.apply(self.start, values)
@@ -226,77 +270,6 @@ class Recipe(Step):
             key = self.key(label, point)
             pools.append(windows.collect(algorithm, point, key, frames, size=size, below=below, seconds=seconds))
         return [pool for pool in pools if pool.size]
-
-
-def make_recipe(
-    step: Step,
-    code: Code,
-    tables: list[str],
-    sharing: Any,
-    settings: TrainingSettings,
-    share: float,
-    source: Source,
-    meter: Meter,
-) -> Recipe:
-    """Resolve `completed` settings for a step that has this `share` of their effort. No sharing means one that fits."""
-    outline, window = step.start.outline(code), window_of(code, step.start, step.breakwater)
-    whole = outline.whole_chain or code.ring is not None
-    is_block = outline.whole_chain or (code.chain.memory == 0 and window.size == 1)
-    is_steady = (is_block or (window.messages == "reset" and not whole)) and window.num_iter <= _MOST_STEADY_ITERATIONS
-    searches = settings.method == "search" and not step.penalty
-    limits_work = searches and window.stop is not None and not step.breakwater
-    by_frames = settings.judge == "frames"
-
-    if step.breakwater:  # The LLRs come in once, for both sets.
-        tables = [name for name in tables if name != "channel_weight"]
-    # A window up to its first error shows what decision weights gain, and not the long bursts that they cost.
-    if by_frames and step.breakwater and "decision_weights" in window.trainable_tables:
-        tables = [*tables, "decision_weights"]
-    tables = list(dict.fromkeys([*tables, "damping"] if step.penalty else tables))
-    moved = [name for name in tables if not (by_frames and name == "decision_weights")]
-    picks_trust = len(moved) < len(tables) and not step.penalty
-    target_size = 1 if whole else integer("target_size", settings.target_size, 1, window.size)
-    trained = _fitting_parameters(step, code, tables, sharing, target_size)
-
-    cycle = ["gradient"]
-    if searches and not is_steady:
-        cycle = ["search"]
-    elif searches and (is_block or limits_work):  # Gradients see neither the work nor a whole code's frame errors.
-        cycle = ["gradient", "gradient", "search", "search"]
-    # The best single decision weight is a breakwater's first stage, which the others have to beat.
-    first = ["nothing"] * (step.breakwater and picks_trust) + ["search"] * searches
-    stages = integer("stages", settings.stages)
-    moves = (first + cycle * stages)[:stages] if moved else ["nothing"]
-
-    def windows(kind: str | None, **options: bool) -> Windows:
-        return Windows(KINDS["frame" if whole else str(kind)], code, outline, source, meter, **options)
-
-    stepped = windows("after-error" if step.breakwater else settings.windows)
-    searched = windows("bursts" if step.breakwater else settings.windows, for_search=True)
-    frames = windows("chain", same_failures=step.breakwater)
-    _check_memory(settings, max(stepped.piece_llrs, searched.piece_llrs))
-    return Recipe(
-        **vars(replace(step, start=trained.apply(step.start, trained.values(step.start)))),
-        code=code,
-        window=window,
-        parameters=trained,
-        settings=settings,
-        target_size=target_size,
-        moves=moves,
-        moved=moved,
-        picks_trust=picks_trust,
-        picks_stride=by_frames and not step.penalty,
-        seconds=share * real("effort", settings.effort) * _STAGE_SECONDS,
-        is_block=is_block,
-        is_steady=is_steady,
-        limits_work=limits_work,
-        is_scarce=source.is_scarce,
-        stepped=stepped,
-        searched=searched,
-        judged=frames if by_frames else stepped,
-        frames=frames,
-        meter=meter,
-    )
 
 
 def _fitting_parameters(step: Step, code: Code, tables: list[str], sharing: Any, target_size: int) -> Parameters:

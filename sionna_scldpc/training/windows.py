@@ -19,7 +19,7 @@ from sionna_scldpc.algorithms.tables import Tables
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.engine import AnyPlan, Output, new_plan
 from sionna_scldpc.links.builtin import default_rate, names_information
-from sionna_scldpc.training.frames import Llrs, Meter, Source
+from sionna_scldpc.training.frames import Llrs, Source
 
 Integers = NDArray[np.int64]
 
@@ -115,7 +115,6 @@ class Windows:
         code: Code,
         outline: Outline,
         source: Source,
-        meter: Meter,
         *,
         for_search: bool = False,
         same_failures: bool = False,
@@ -123,7 +122,7 @@ class Windows:
         self.kind = kind
         self.code = code
         self.source = source
-        self.meter = meter
+        self.meter = source.meter
         self._rate = default_rate(code, kind.detached)
         self._size = 1 if kind.whole else outline.window.size
         self._failures: dict[tuple[int, range], tuple[FrameCounts, Llrs]] | None = {} if same_failures else None
