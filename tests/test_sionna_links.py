@@ -62,3 +62,22 @@ def test_the_demo(tmp_path, capsys):
     assert 0 < neural < plain < 150 and "not installed" not in output
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
     assert sc.load_algorithm(tmp_path / "nwd.json").tables.weights.shape == (10, 10)
+
+
+@pytest.mark.parametrize(("k", "n", "effort"), [(500, 1000, 0.01), (9000, 18_000, 0.02)], ids=["block", "ring"])
+def test_a_layer_with_sionnas_keywords_gains(k, n, effort):
+    encoder = sc.SCLDPCEncoder(k, n)
+    decoder = sc.NeuralWindowDecoder(encoder, num_iter=10, cn_update="minsum")
+    before = decoder.algorithm
+    history = sc.train(decoder, effort=effort, stages=1, progress=False)
+    assert history.comparison.gained and history.comparison.fer.high < 0.7
+    options = {"max_errors": None, "max_frames": 200, "progress": False}
+    untrained, trained = sc.simulate(encoder, {"a": before, "b": decoder.algorithm}, history.ebno_db[0], **options)
+    assert trained.info_fer.high < untrained.info_fer.low
+
+
+def test_a_layer_trains_on_its_encoders_symbols():
+    code = small_code()
+    layer = poor_decoder(sc.SCLDPCEncoder(code, num_bits_per_symbol=6))
+    with_qam = sc.train(layer.algorithm, [9], code=code, num_bits_per_symbol=6, **QUICK)
+    assert sc.train(layer, [9], **QUICK).stages[0].bit_errors == with_qam.stages[0].bit_errors

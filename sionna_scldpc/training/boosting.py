@@ -46,8 +46,8 @@ _WATERFALL_WEIGHT = 0.25
 _MOST_LLRS = 2**27
 _LEAST_SAMPLES = 100
 _FRAMES_A_FAILURE = 300  # The most.
-_ESTIMATE_TASKS = 12  # Four rounds, unless the code is long.
-_ESTIMATE_FRAMES = 20_000
+_ESTIMATE_FRAMES_A_SAMPLE = 40
+_LONG_ESTIMATE_FRAMES = 30_000
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,8 @@ def boost(
         num_iter: Iterations of the second block.
         tables: Those to train, as for `train`.
         sharing: Which of their entries share a value, as for `train`; any but "tied".
-        samples: Failures to collect, as far as 512 MB hold them. A fifth selects the result.
+        samples: Failures to collect, as far as 512 MB hold them. A fifth selects the result. It scales the
+            estimates too.
         steps: Of the optimiser, on 64 failures each.
         learning_rate: At the start; it falls to a tenth.
         seed: Chooses the noise and the batches.
@@ -130,7 +131,7 @@ def boost(
     with open_display(progress) as display:
         meter = Meter("boosting", code, window, display)
         meter.begin("collecting failures", milestone=True)
-        point = _floor_point(code, algorithm, ebno_db, seed, threads)
+        point = _floor_point(code, algorithm, ebno_db, samples, seed=seed, threads=threads)
         failures, weights = _floor_failures(code, algorithm, point, samples, seed, threads)
         held = len(weights) // 5
         chances = np.minimum(weights[held:], np.quantile(weights[held:], 0.99))  # No frame is learnt by heart.
@@ -180,31 +181,29 @@ def boost(
 
         meter.begin("estimating the floors", milestone=True)
         decoders = {"first block": algorithm, "plain": longer, "boosted": best}
-        floor = _estimates(code, decoders, point.value, 1 + samples // 10_000, seed + 1, threads)
+        floor = _estimates(code, decoders, point.value, samples, seed=seed + 1, threads=threads)
         first, untrained, boosted = (floor.point(label, point.value).fer.value for label in decoders)
         return Boosting(best, boosted / first, untrained / first, floor, compared(best, "comparison"))
 
 
 def _estimates(
-    code: Code, decoders: dict[str, Boostable], ebno_db: float, effort: int, seed: int, threads: int | None
+    code: Code, decoders: dict[str, Boostable], ebno_db: float, samples: int, **options: Any
 ) -> FloorResults:
     """Each decoder's floor, from a search for its own events."""
-    task_frames = Setting(code, next(iter(decoders.values())), 1.0).task_frames
-    frames = effort * max(_ESTIMATE_TASKS * task_frames, _ESTIMATE_FRAMES)
-    floor = estimate_floor(code, decoders, ebno_db, max_frames=frames, seed=seed, threads=threads, progress=False)
+    frames = min(_ESTIMATE_FRAMES_A_SAMPLE * samples, max(_MOST_LLRS // code.n, _LONG_ESTIMATE_FRAMES))
+    floor = estimate_floor(code, decoders, ebno_db, max_frames=frames, progress=False, **options)
     if floor.interrupted:
         raise KeyboardInterrupt
     return floor
 
 
 def _floor_point(
-    code: Code, algorithm: Boostable, point: float | FloorPoint, seed: int, threads: int | None
+    code: Code, algorithm: Boostable, point: float | FloorPoint, samples: int, **options: Any
 ) -> FloorPoint:
     """The user's point, if it is this decoder's; or a new one at that Eb/N0."""
     if not isinstance(point, FloorPoint):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DoubtfulEstimate)  # Only the events are needed, not their rate.
-            return _estimates(code, {"first block": algorithm}, real("ebno_db", point), 1, seed, threads)[0]
+        with warnings.catch_warnings(action="ignore", category=DoubtfulEstimate):  # Only its events are needed.
+            return _estimates(code, {"first block": algorithm}, real("ebno_db", point), samples, **options)[0]
     if (point.experiment.code, point.experiment.algorithm) != (code.fingerprint, algorithm.pinned(code).fingerprint):
         raise ValueError(f"the point of {point.label!r} is of another code or algorithm: pass theirs, or an Eb/N0")
     if point.info_only:

@@ -153,7 +153,7 @@ def test_the_report_has_the_rates_that_a_simulation_finds(code, start):
 
 def test_decision_weights_and_a_breakwater_lower_every_rate():
     code, start = sc.Ensemble.regular(4, 8).lift(z=24, length=20, seed=0), window(size=6, num_iter=6)
-    options = {"code": code, "effort": 0.03, "stages": 2, "progress": False}
+    options = {"code": code, "effort": 0.02, "stages": 2, "progress": False}
     history = sc.train(start, [3.2], tables="all", **options)
     assert all(name in str(history) for name in ("FER", "BLER", "BER"))
     trusting = history.algorithm.with_tables(decision_weights=[[2.5]])

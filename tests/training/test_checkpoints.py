@@ -21,7 +21,7 @@ SAMPLES = ROOT / "tests" / "samples"
 
 
 def test_a_killed_run_resumes_to_the_same_weights(tmp_path):
-    arguments, checkpoint = [*ARGUMENTS, "--stages", "60"], tmp_path / "killed.checkpoints" / "weights.json"
+    arguments, checkpoint = [*ARGUMENTS, "--stages", "30"], tmp_path / "killed.checkpoints" / "weights.json"
     with subprocess.Popen(
         [sys.executable, "-m", "sionna_scldpc", *arguments, "-o", tmp_path / "killed.json"]
     ) as process:
@@ -29,7 +29,7 @@ def test_a_killed_run_resumes_to_the_same_weights(tmp_path):
             time.sleep(0.005)
         process.kill()
     kept = sc.load_history(checkpoint).stages
-    assert 2 < len(kept) < 61
+    assert 2 < len(kept) < 31
     for name in ("killed", "whole"):
         with pytest.raises(SystemExit, match="0"):
             main([*arguments, "-o", str(tmp_path / f"{name}.json")])
