@@ -1,5 +1,7 @@
 """The checkpoint file: a history, and what it takes to go on from its last stage."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

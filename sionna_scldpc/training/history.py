@@ -1,5 +1,7 @@
 """The record of a training run, and its result against the untrained decoder."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -41,7 +43,7 @@ class Performance:
     ber: Estimate | None = None
 
     @classmethod
-    def of(cls, counts: FrameCounts, blocks: int, bits: int) -> "Performance":
+    def of(cls, counts: FrameCounts, blocks: int, bits: int) -> Performance:
         """From frames that each have so many `blocks` and `bits`."""
         frames, failed = len(counts.blocks), int(np.count_nonzero(counts.blocks))
 
@@ -88,7 +90,7 @@ class Comparison:
             raise ValueError("the comparison has not one entry for each SNR")
 
     @classmethod
-    def of(cls, pairs: dict[float, list[FrameCounts]], counted: NDArray[np.bool_]) -> "Comparison":
+    def of(cls, pairs: dict[float, list[FrameCounts]], counted: NDArray[np.bool_]) -> Comparison:
         """From (untrained, trained) counts by SNR, of frames in which these `[block, bit]` count."""
         sizes = int(counted.any(axis=1).sum()), int(counted.sum())
         untrained, trained = ([Performance.of(each[side], *sizes) for each in pairs.values()] for side in (0, 1))
@@ -144,7 +146,7 @@ class Comparison:
     def _has_fewer_errors(self) -> bool:
         return any(ratio.high < 1 for ratio in self._rates(self.errors, self).values())
 
-    def _rates(self, of_unit: Estimate, others: "Performance | Comparison") -> dict[str, Estimate]:
+    def _rates(self, of_unit: Estimate, others: Performance | Comparison) -> dict[str, Estimate]:
         if others.fer is None or others.ber is None:
             return {f"error rate in {self.unit}": of_unit}
         return {"FER": others.fer, "BLER": of_unit, "BER": others.ber}
@@ -258,7 +260,7 @@ class History:
         lines += [f"Stages that {note}: {', '.join(map(str, stages))}." for note, stages in notes.items() if stages]
         return "\n".join(lines if self.comparison is None else [*lines, str(self.comparison)])
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None) -> Figure:
         """Validation error rates and training loss by stage."""
         from sionna_scldpc.plots.history import plot_history
 
