@@ -131,7 +131,7 @@ def repeating_chain(base: csr_matrix) -> Chain | None:
     return next((chain for chain, tight in _bands(base) if tight and not (repeated(base, chain) != base).nnz), None)
 
 
-def _incomplete_chain(pcm: csr_matrix, z: int) -> Chain | None:
+def incomplete_chain(pcm: csr_matrix, z: int) -> Chain | None:
     """The long chain with the narrowest band that `filled_up` makes of a matrix; None if there is none."""
     base = protograph(pcm, z)
     fitting = (chain for chain in _long_chains(base) if _rows_above(base, chain) is not None)
@@ -155,7 +155,7 @@ def _long_chains(base: csr_matrix) -> Iterator[Chain]:
 
 def chain_advice(code: Code) -> str:
     """How to give a block code the chain that a window needs."""
-    if (chain := _incomplete_chain(code.pcm, code.z)) is None:
+    if (chain := incomplete_chain(code.pcm, code.z)) is None:
         return "give the chain's block sizes when loading the code"
     rows, columns = np.subtract(chain.shape(code.z), (code.m, code.n))
     lacking = f"{rows} empty check(s) at the ends" + f" and {columns} known bit(s) after its tail" * bool(columns)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from sionna_scldpc._arguments import flag
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.algorithms.bit_flipping import BitFlipping
 from sionna_scldpc.codes.code import Code
+from sionna_scldpc.codes.protographs import incomplete_chain
 from sionna_scldpc.decoding.bit_flipping import flip_bits
 from sionna_scldpc.decoding.result import Decoded, checks_hold
 from sionna_scldpc.engine import plan_for
@@ -31,7 +32,7 @@ def decode(
     """Decode frames with the compiled kernels. No frame's result depends on the others.
 
     Args:
-        code: The code.
+        code: The code. A window also takes a block code that is a chain but for its ends, such as one with a tail.
         algorithm: Any algorithm, such as `Window()` or a preset.
         llr: `[..., n]` LLRs, log p(1)/p(0), or `[..., num_sent]` for a code with punctured or known bits.
         codeword: `[..., n]` sent bits. Only a genie detector reads them.
@@ -53,12 +54,26 @@ def decode(
     if isinstance(algorithm, BitFlipping) and not stateful:
         frames, leading = whole_frames(code, llr, real_dtype(precision))
         return Decoded.of(flip_bits(code, algorithm, frames, threads), leading, partial(checks_hold, code))
-    plan = plan_for(code, algorithm, precision, stateful=stateful)
+    slides = algorithm.passes_messages and not algorithm.outline(code).whole_chain
+    chain = _filled_up(code) if slides and (code.ring or code.chain).is_block else code
+    plan = plan_for(chain, algorithm, precision, stateful=stateful)
     frames, leading = whole_frames(code, llr, plan.real, or_sent=True)
     sent = as_codewords(codeword, (*leading, code.n)) if plan.outline.needs_codeword and codeword is not None else None
     messages = as_state(state, (*leading, plan.state_length), plan.real)
+    if chain.n > code.n:  # Both send the same bits.
+        frames = frames if frames.shape[1] == code.num_sent else frames.take(code.sent_positions, axis=1)
+        sent = None if sent is None else np.pad(sent, [(0, 0), (0, chain.n - code.n)])
     output = plan.run(frames, codeword=sent, state=messages, threads=threads)
-    return Decoded.of(output, leading, partial(checks_hold, code))
+    return Decoded.of(output, leading, partial(checks_hold, code), code.n)
+
+
+@lru_cache(maxsize=4)
+def _filled_up(code: Code) -> Code:
+    """The chain that empty checks and known bits at its ends make of a block code; or else the code."""
+    from sionna_scldpc.codes.files import load_code
+
+    chain = incomplete_chain(code.pcm, code.z)
+    return load_code(code, chain=chain) if chain else code
 
 
 def decode_window(

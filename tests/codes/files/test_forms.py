@@ -211,7 +211,7 @@ def test_a_chain_with_ragged_ends_is_filled_up_for_a_window(name, z, expected, c
     block = sc.load_code(SAMPLES / name, z)
     assert figures(block) == expected
     with pytest.raises(ValueError, match=f"{re.escape(f'chain={chain}')}.*{lacking}"):
-        sc.decode(block, sc.Window(size=size), np.ones(block.n))
+        sc.Window(size=size).check(block)
     code = sc.load_code(block, chain=chain)
     assert code == sc.load_code(SAMPLES / name, z, chain=chain)
     assert (code.k, code.num_sent) == (block.k, block.n)
@@ -219,6 +219,9 @@ def test_a_chain_with_ragged_ends_is_filled_up_for_a_window(name, z, expected, c
     llr = 8.0 * words - 4
     llr[:, 20::60] *= -0.25
     assert np.array_equal(sc.decode(code, sc.Window(size=size), llr).bits[:, : block.n], words)
+    for source in (block, sc.load_code(block, punctured=[3])):
+        at_once = sc.decode(source, sc.Window(size=size), llr)
+        assert np.array_equal(at_once.bits, words) and at_once.converged.all()
 
 
 def test_empty_checks_are_put_back_at_both_ends():
