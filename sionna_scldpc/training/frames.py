@@ -76,7 +76,7 @@ class Meter:
 
 def _slowdown(code: Code, window: Window) -> float:
     """The time of an edge update, over that of min-sum on large circulants."""
-    slowdown = 1.0 if "offsets" in window.rule.tables else 3.0
+    slowdown = 1.0 if "offsets" in window.rule.tables or window.rule.fixed_point else 3.0
     if code.circulants is None or code.z < 2 * _LANES:
         return slowdown * (3.0 if window.stop else 1.5)  # Frames share a vector, and wait for the slowest.
     if window.schedule == "layered" and has_parallel_edges(code):

@@ -5,7 +5,7 @@ grows with the iterations that it took, which tells candidates apart long before
 pieces have failed already, and cost the blocks and bits of their bursts.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ _STEPS = {
     "decision_weights": {"decision_weights": 0.4},
     "channel_weight": {"channel_weight": 0.2},
 }
-_OTHER_STEP = 0.05  # of any other table, as a share of its values at the start
+_OWN_STEP = 0.06  # of a rule's own table, as a share of its values at the start
 _SHAPED_STEP = 0.6  # of a profile, over that of a constant
 
 
@@ -153,20 +153,37 @@ def _cost(recipe: Recipe, batch: Pool, output: Output) -> float:
 def _directions(recipe: Recipe, shaped: Sequence[NDArray[Any]]) -> Values:
     """`[direction, parameter]` by table: each table as a whole, and times each profile that its sharing can follow."""
     parameters = recipe.parameters
-    start = parameters.values(recipe.start)
-    profiles = [np.ones((1, 1, 1)), *(_SHAPED_STEP * each for each in shaped)]
+    flat, shaped = [np.ones((1, 1, 1))], [_SHAPED_STEP * each for each in shaped]
     rows: list[Values] = []
-    for name in recipe.moved:
-        steps = _STEPS.get(name) or {name: _OTHER_STEP * (float(np.abs(start[name]).mean()) or 1)}
-        steps = {to: step for to, step in steps.items() if to in recipe.moved}
+    for steps, is_shaped in _steps(recipe):
+        name = next(iter(steps))
         kept: list[NDArray[np.float64]] = []
-        for profile in profiles[:1] if name == "decision_weights" else profiles:
+        for profile in flat + shaped * is_shaped:
             if profile.shape[2] > 1 and parameters.indices[name].ndim < 3:
                 continue
             if _is_new(vector := _as_parameters(parameters, name, profile), kept):
                 kept.append(vector)
                 rows.append({to: step * _as_parameters(parameters, to, profile) for to, step in steps.items()})
     return {name: np.stack([row.get(name, np.zeros(size)) for row in rows]) for name, size in parameters.sizes.items()}
+
+
+def _steps(recipe: Recipe) -> Iterator[tuple[dict[str, float], bool]]:
+    """Each unit step, by table, and whether it also follows the profiles. A rule's tuples follow them as a whole."""
+    rule, start = recipe.window.rule, recipe.parameters.values(recipe.start)
+    least = rule.fixed_point.step / 2 if rule.fixed_point else 0.0  # Integers do not feel less.
+    by_field: dict[str, dict[str, float]] = {}
+    for name in recipe.moved:
+        if name in rule.parameters:
+            step = _OWN_STEP * (float(np.abs(start[name]).mean()) or 1)
+            by_field.setdefault(rule.parameters[name].field, {})[name] = step
+        elif name == "channel_weight" and rule.parameters:  # There it works against them, as a weight does.
+            yield {name: _OWN_STEP}, False
+        else:
+            yield {to: step for to, step in _STEPS[name].items() if to in recipe.moved}, name != "decision_weights"
+    for steps in by_field.values():
+        yield steps, True
+        if len(steps) > 1:
+            yield from (({name: max(step, least)}, False) for name, step in steps.items())
 
 
 def _profiles(recipe: Recipe) -> list[NDArray[Any]]:
