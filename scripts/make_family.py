@@ -20,8 +20,8 @@ import numpy as np
 
 import sionna_scldpc as sc
 from sionna_scldpc._files import write_json, write_text
-from sionna_scldpc.designing.annealing import Space, anneal
 from sionna_scldpc.designing.score import Evolver
+from sionna_scldpc.designing.walks import Space, anneal
 
 SEED = 0
 CORE = 4  # Checks whose parity bits depend on each other. Each later check has a parity bit of degree 1.

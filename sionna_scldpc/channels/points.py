@@ -10,6 +10,7 @@ from sionna_scldpc._arguments import real
 from sionna_scldpc.kernels.noise import stream_key
 
 MAX_DECIBELS = 100.0
+UNIT_NAMES = {"ebno_db": "Eb/N0", "esno_db": "Es/N0", "probability": "p"}
 _MAX_POINTS = 100_000
 
 

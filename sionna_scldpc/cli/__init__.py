@@ -11,10 +11,11 @@ from typing import Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
+from sionna_scldpc.cli._running import INTERRUPTED
+
 # Each module without an underscore holds a function `command`, or a `typer.Typer` named `app` if it has subcommands.
 _COMMANDS = [module.name for module in iter_modules(__path__) if not module.name.startswith("_")]
 _BAD_INPUT = (ValueError, TypeError, OSError, ImportError, OverflowError, MemoryError, NotImplementedError)
-_INTERRUPTED = 130
 
 
 class _Program(TyperGroup):
@@ -24,7 +25,7 @@ class _Program(TyperGroup):
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt:
-            _end("Interrupted.", _INTERRUPTED)
+            _end("Interrupted.", INTERRUPTED)
 
 
 def build_app() -> typer.Typer:
@@ -57,7 +58,7 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.showwarning = lambda message, *_, **__: typer.echo(f"Warning: {message}", err=True)
             status = build_app()(arguments, prog_name="scldpc", standalone_mode=False)
     except KeyboardInterrupt:
-        _end("Interrupted.", _INTERRUPTED)
+        _end("Interrupted.", INTERRUPTED)
     except Exception as error:
         if os.environ.get("SCLDPC_TRACEBACK"):
             raise

@@ -9,8 +9,7 @@ from typer import Option
 
 from sionna_scldpc.cli._algorithms import ALGORITHM_HELP, resolve_algorithms
 from sionna_scldpc.cli._codes import CodeOption, resolve_code
-from sionna_scldpc.cli._points import parse_points
-from sionna_scldpc.cli._running import INTERRUPTED, check_plot, long_run
+from sionna_scldpc.cli._running import INTERRUPTED, check_plot, long_run, parse_points
 
 
 def _channel_option(*names: str, help: str, metavar: str | None = None) -> Any:

@@ -9,7 +9,7 @@ from typer import Option
 from sionna_scldpc._files import check_output
 from sionna_scldpc.cli._algorithms import resolve_algorithm
 from sionna_scldpc.cli._codes import CodeOption, resolve_code
-from sionna_scldpc.cli._points import parse_points
+from sionna_scldpc.cli._running import parse_points
 
 
 def _effort(text: str) -> Any:

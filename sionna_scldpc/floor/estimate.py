@@ -123,21 +123,20 @@ def estimate_floor(
             if ended or display.due:
                 display.show(status, FloorResults([*done, point]), milestone=ended)
 
-        for label, decoder in algorithms.items():
+        for label, given in algorithms.items():
+            receiver, decoder = Receiver.of_code(link, given, code), given.pinned(code)
             below: FloorPoint | None = None
             short, cut = shortened(code, decoder, chosen)
             short_chosen = None if chosen is None else cut.without_middle(chosen)
             stuck = [cut.to_short(columns) for columns in _stuck_sets(failed, code, decoder)]
             stuck = [columns for columns in stuck if columns[-1] < short.n]
-            receiver = Receiver.of_code(link, decoder, code)
-            pinned = decoder.pinned(short)
             for value in values:
                 experiment = Experiment.of(receiver, OperatingPoint("ebno_db", value, rate))
                 experiment = replace(experiment, scope=INFO_SCOPE) if info_only else experiment
                 fresh = FloorPoint(label, experiment, seed, catalog=below.catalog if below else Catalog())
                 below = replace(saved.get(experiment, fresh), label=label)
                 if not workers.interrupted.is_set() and (failed or not limits.reached(below)):
-                    setting = Setting(short, pinned, noise_deviation(value, rate), cut, short_chosen)
+                    setting = Setting(short, decoder, noise_deviation(value, rate), cut, short_chosen)
                     survey = Survey(setting, below, workers, graph_sets(short))
                     below = _estimate(survey, stuck, limits, path, show)
                 if below.frames or not workers.interrupted.is_set():

@@ -13,28 +13,27 @@ import numpy as np
 
 from sionna_scldpc._arguments import integer, one_of
 from sionna_scldpc._files import PathLike
+from sionna_scldpc._signatures import PlotMethod
 from sionna_scldpc.floor.events import MOST_COLUMNS, Event
 from sionna_scldpc.floor.mixture import BROAD_PARTS, Catalog
 from sionna_scldpc.floor.sampling import METRICS, Sums, WeightTally
-from sionna_scldpc.results.base import Curves
-from sionna_scldpc.results.curves import Results
+from sionna_scldpc.results.base import Curves, forward, rate_property, rate_records
 from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.results.journal import locked
-from sionna_scldpc.results.table import describe
 from sionna_scldpc.runs.checkpoints import Amount, CheckpointFormat, Count
 from sionna_scldpc.runs.intervals import UNKNOWN, Estimate, checked_confidence, proportion
 from sionna_scldpc.runs.tables import titled_tables
+
+if TYPE_CHECKING:
+    from sionna_scldpc.plots.floors import plot_floor
+else:
+    plot_floor = PlotMethod("floors", "plot_floor")
 
 INFO_SCOPE = "info"  # Of an experiment in which only information bits count.
 _FEW_FAILURES = 50
 _HEAVY_FRAME = 0.1
 _DRIFT = 1.25
 _LOST = 3  # So many times the estimate, if the rounds that it leaves out were counted.
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 _SCOPE = "Importance sampling around local error events. It does not cover the long bursts of the waterfall."
 
 _EVENT_ARRAYS = {"sizes": "<i4", "turns": "<i4", "columns": "<i4", "shifts": "<f4", "shares": "<f8"}
@@ -66,19 +65,10 @@ class FloorPoint:
     graph_sets: int = field(default=0, repr=False)
     seconds: float = field(default=0.0, compare=False)
 
-    @property
-    def value(self) -> float:
-        """Eb/N0 in dB."""
-        return self.experiment.value
-
-    @property
-    def unit(self) -> str:
-        return self.experiment.unit
-
-    @property
-    def rate(self) -> float:
-        """The code rate that links Eb/N0 to the noise."""
-        return self.experiment.rate
+    value = forward("experiment.value", "Eb/N0 in dB.")
+    unit = forward("experiment.unit", 'Always "ebno_db".')
+    rate = forward("experiment.rate", "The code rate that links Eb/N0 to the noise.")
+    fer, bler, ber = map(rate_property, METRICS)
 
     @property
     def info_only(self) -> bool:
@@ -89,21 +79,6 @@ class FloorPoint:
     def frames(self) -> int:
         """Frames sampled in all rounds."""
         return sum(tally.frames for tally in self.rounds)
-
-    @property
-    def fer(self) -> Estimate:
-        """The frame error rate, with its 95 % interval."""
-        return self.estimate("fer")
-
-    @property
-    def bler(self) -> Estimate:
-        """The rate of positions with a wrong bit."""
-        return self.estimate("bler")
-
-    @property
-    def ber(self) -> Estimate:
-        """The rate of wrong bits."""
-        return self.estimate("ber")
 
     def estimate(self, metric: str = "fer", *, confidence: float = 0.95) -> Estimate:
         """One of "fer", "bler" and "ber". The interval is that of the sampling: it knows no event that was missed."""
@@ -184,17 +159,11 @@ class FloorPoint:
 
     def to_dict(self) -> dict[str, Any]:
         """The point as one flat record of numbers and strings."""
-        record = {
-            "label": self.label,
-            "code": self.experiment.code,
-            "algorithm": self.experiment.algorithm,
-            "seed": self.seed,
-        }
+        experiment = self.experiment
+        record = {"label": self.label, "code": experiment.code, "algorithm": experiment.algorithm, "seed": self.seed}
         names = ("unit", "value", "rate", "info_only", "frames", "effective_failures", "bursts", "unlisted", "seconds")
         record |= {name: getattr(self, name) for name in names}
-        for metric in METRICS:
-            record |= zip((metric, f"{metric}_low", f"{metric}_high"), self.estimate(metric), strict=True)
-        return self.experiment.parameters | record | {"warnings": "; ".join(self.warnings)}
+        return experiment.parameters | record | rate_records(self, METRICS) | {"warnings": "; ".join(self.warnings)}
 
     @cached_property
     def _tally(self) -> WeightTally:
@@ -218,6 +187,8 @@ def _split(rounds: tuple[WeightTally, ...], share: float) -> tuple[tuple[WeightT
 
 class FloorResults(Curves[FloorPoint]):
     """Estimates, curve by curve. `floor[0]` is a `FloorPoint`, `floor["WD"]` one curve, and `print` gives a table."""
+
+    plot = plot_floor
 
     def __init__(self, points: Iterable[FloorPoint] = (), *, interrupted: bool = False) -> None:
         curves: dict[tuple[str, str, int], dict[float, FloorPoint]] = defaultdict(dict)
@@ -243,39 +214,9 @@ class FloorResults(Curves[FloorPoint]):
         doubts = [f"{point.label} at {point.value:g} dB: {doubt}" for point in self for doubt in point.warnings]
         return "\n".join([tables, _SCOPE, *doubts]) if tables else "Nothing estimated"
 
-    def select(self, *labels: str) -> FloorResults:
-        """Only these curves, in this order."""
-        chosen = [one_of("label", label, self.labels) for label in labels]
-        points = (point for label in chosen for point in self if point.label == label)
-        return FloorResults(points, interrupted=self.interrupted)
-
-    def plot(
-        self,
-        simulated: Results | None = None,
-        metric: str = "fer",
-        *,
-        confidence: float = 0.95,
-        title: str | None = None,
-        ax: Axes | None = None,
-        path: PathLike | None = None,
-    ) -> Figure:
-        """The estimates as dashed lines with open markers, and a band for the interval. A point in doubt is crossed.
-
-        Args:
-            simulated: Monte Carlo curves, which the estimates continue in the same colours.
-            metric: "fer", "bler" or "ber".
-            confidence: Of the intervals.
-            title: A title above the plot.
-            ax: Axes to draw on.
-            path: Where to save the figure.
-        """
-        from sionna_scldpc.plots.floors import plot_floor
-
-        return plot_floor(self, simulated, metric, confidence=confidence, title=title, ax=ax, path=path)
-
 
 def _title(point: FloorPoint) -> str:
-    return f"Estimated for {'the information' if point.info_only else 'all'} bits: {describe(point.experiment)}"
+    return f"Estimated for {'the information' if point.info_only else 'all'} bits: {point.experiment.description}"
 
 
 def _cells(point: FloorPoint) -> dict[str, str]:

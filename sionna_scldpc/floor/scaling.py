@@ -22,9 +22,9 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, softmax, xlogy
 
 from sionna_scldpc._arguments import instance_of, integer, one_of, real
+from sionna_scldpc.channels.points import UNIT_NAMES
 from sionna_scldpc.floor.results import FloorResults
 from sionna_scldpc.results.streams import StreamPoint, StreamResults
-from sionna_scldpc.results.table import UNIT_NAMES
 from sionna_scldpc.runs.intervals import Estimate, checked_confidence
 
 Reals = NDArray[np.float64]

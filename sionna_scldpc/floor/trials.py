@@ -110,8 +110,8 @@ def shortened(code: Code, algorithm: Algorithm, chosen: NDArray[np.bool_] | None
     pcm = csc_matrix((matrix.data, rows, matrix.indptr), short.shape(code.z))
     candidate = Code(pcm, z=code.z, chain=short, punctured=punctured, known=known)
     try:
-        algorithm.check(candidate)
-    except ValueError:  # It has a table with a value for each check of the long chain.
+        algorithm.pinned(code).check(candidate)
+    except ValueError:  # It has a table for each check of the long chain, or is a user's outline of all of it.
         return code, Cut(width=width)
     return candidate, cut
 

@@ -17,9 +17,9 @@ from sionna_scldpc._arguments import flag, instance_of, one_of, real, warn
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.analysis.limits import UNITS
 from sionna_scldpc.plots._style import Target, add_legend, finish, literal, panels, paper_style, series
+from sionna_scldpc.results.base import METRICS
 from sionna_scldpc.results.curves import CurveLimits, Results
 from sionna_scldpc.results.experiment import Experiment
-from sionna_scldpc.results.point import METRICS
 
 FEW_CURVES = 4  # With more, the intervals are drawn faintly.
 _AXES = {"ebno_db": "$E_b/N_0$ (dB)", "esno_db": "$E_s/N_0$ (dB)"}

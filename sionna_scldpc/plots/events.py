@@ -8,11 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from sionna_scldpc._arguments import instance_of, integer, real
 from sionna_scldpc._files import PathLike
-from sionna_scldpc.plots._style import Target, add_legend, finish, literal, panels, paper_style, series
+from sionna_scldpc.plots._style import Target, add_legend, finish, literal, panels, paper_style, series, whole_ticks
 from sionna_scldpc.plots.curves import FEW_CURVES, axis_name, draw_intervals
 from sionna_scldpc.results.curves import Results
 from sionna_scldpc.results.point import Point
@@ -52,8 +51,7 @@ def plot_events(
             _draw_lengths(shown[1], points)
         if len(shown) > 2:
             _draw_states(shown[2], points, depth)
-        for axes in shown[:2]:
-            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        whole_ticks(*(axes.xaxis for axes in shown[:2]))
         for axes in shown:
             axes.grid(True)
         add_legend(figure, shown, handles, grow=ax is None)

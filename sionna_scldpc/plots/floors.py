@@ -15,8 +15,8 @@ from sionna_scldpc._files import PathLike
 from sionna_scldpc.floor import FloorResults, sampling
 from sionna_scldpc.plots._style import Target, add_legend, finish, literal, panels, paper_style, series
 from sionna_scldpc.plots.curves import axis_name, plot_curves
+from sionna_scldpc.results.base import METRICS
 from sionna_scldpc.results.curves import Results
-from sionna_scldpc.results.point import METRICS
 
 _ESTIMATE: dict[str, Any] = {"linestyle": "--", "markerfacecolor": "white", "zorder": 1.9}
 _DOUBT: dict[str, Any] = {"linestyle": "none", "marker": "x", "markersize": 9, "color": "0.2", "markeredgewidth": 0.7}

@@ -14,8 +14,8 @@ from sionna_scldpc._arguments import flag, instance_of, one_of
 from sionna_scldpc._files import PathLike
 from sionna_scldpc.plots._style import Target, add_legend, finish, literal, panels, paper_style, series
 from sionna_scldpc.plots.curves import axis_name, draw_intervals
+from sionna_scldpc.results.base import METRICS
 from sionna_scldpc.results.curves import CurveLimits, Results
-from sionna_scldpc.results.point import METRICS
 
 _COSTS = {"latency": "Latency (sent bits)", "work": "Work (edge updates an information bit)"}
 

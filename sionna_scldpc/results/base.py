@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
 import numpy as np
 
-from sionna_scldpc._arguments import real
+from sionna_scldpc._arguments import one_of, real
 from sionna_scldpc.channels.points import rounded
 from sionna_scldpc.runs.intervals import Estimate
+
+METRICS = {
+    "fer": "FER",
+    "bler": "BLER",
+    "ber": "BER",
+    "info_fer": "FER of the information bits",
+    "info_ber": "BER of the information bits",
+    "propagation": "P(error | error in the block before)",
+}
 
 
 class CurvePoint(Protocol):
@@ -31,7 +40,23 @@ class CurvePoint(Protocol):
 P = TypeVar("P", bound=CurvePoint)
 
 
-class Curves(ABC, Generic[P]):
+def forward(path: str, doc: str) -> Any:
+    """A point's property that reads a field of one of its parts, such as "experiment.value"."""
+    return property(lambda self: attrgetter(path)(self), doc=doc)
+
+
+def rate_property(metric: str) -> Any:
+    """A point's property that estimates this metric."""
+    return property(lambda self: self.estimate(metric), doc=f"{METRICS[metric]}, with its 95 % interval.")
+
+
+def rate_records(point: CurvePoint, metrics: Iterable[str]) -> dict[str, float]:
+    """Each of these rates with its limits, under flat names."""
+    rates = {metric: point.estimate(metric) for metric in metrics}
+    return {metric + end: x for metric in rates for end, x in zip(("", "_low", "_high"), rates[metric], strict=True)}
+
+
+class Curves(Generic[P]):
     """Points, curve by curve. An integer selects a point, and a label a curve.
 
     Attributes:
@@ -42,9 +67,11 @@ class Curves(ABC, Generic[P]):
         self._points = list(points)
         self.interrupted = interrupted
 
-    @abstractmethod
     def select(self, *labels: str) -> Self:
         """Only these curves, in this order."""
+        chosen = [one_of("label", label, self.labels) for label in labels]
+        points = (point for label in chosen for point in self if point.label == label)
+        return type(self)(points, interrupted=self.interrupted)
 
     @property
     def metric(self) -> str:

@@ -1,4 +1,4 @@
-"""A set of curves, their distance to the limits of channel, rate and length, and the files that hold them."""
+"""A set of curves: their table, their cost, their distance to the limits, and the files that hold them."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from sionna_scldpc._arguments import one_of, warn
 from sionna_scldpc._files import PathLike
 from sionna_scldpc._signatures import PlotMethod
 from sionna_scldpc.analysis.limits import UNITS, Signalling, net_coding_gain
+from sionna_scldpc.channels.points import UNIT_NAMES
 from sionna_scldpc.links.identity import text_digest
 from sionna_scldpc.results.base import Curves
 from sionna_scldpc.results.counts import Row, disjoint, joined
@@ -23,7 +24,8 @@ from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.results.journal import locked, write_rows
 from sionna_scldpc.results.point import Point
 from sionna_scldpc.results.sheet import Sheet, parse_sheet
-from sionna_scldpc.results.table import format_table
+from sionna_scldpc.runs.intervals import Estimate
+from sionna_scldpc.runs.tables import titled_tables
 
 if TYPE_CHECKING:
     from sionna_scldpc.plots.curves import plot_curves
@@ -137,7 +139,7 @@ class Results(Curves[Point]):
         return Results(self._rows + other._rows, interrupted=self.interrupted or other.interrupted)
 
     def __repr__(self) -> str:
-        return format_table(self._points)
+        return titled_tables((point.experiment.description, _cells(point)) for point in self) or "No frames counted"
 
     def select(self, *labels: str) -> Self:
         """Only these curves, in this order."""
@@ -179,6 +181,45 @@ def cost_at(curve: Iterable[Point], value: float) -> Cost:
     if not len(table):
         return Cost(math.nan, math.nan)
     return Cost(*(float(np.interp(value, table[:, 0], column)) for column in table[:, 1:].T))
+
+
+def _cells(point: Point) -> dict[str, str]:
+    experiment, fer = point.experiment, point.estimate(point.metric)
+    chain = experiment.frame_blocks > 1
+    by_position = chain and not experiment.info_only  # The counts by position include the parity bits.
+    prefix = "info " * experiment.info_only
+    cells = {
+        "label": point.label,
+        UNIT_NAMES[point.unit]: f"{point.value:g}",
+        "frames": f"{point.frames:,}",
+        "errors": f"{point.errors:,}",
+        "BLER" if experiment.scope == "window" else f"{prefix}FER": _rate(fer),
+        "95 % interval": f"{fer.low:.1e} {fer.high:.1e}",
+    }
+    if by_position:
+        cells["BLER"] = _rate(point.bler)
+    cells[f"{prefix}BER"] = _rate(point.info_ber if experiment.info_only else point.ber)
+    if by_position:
+        cells["EP"] = "-" if math.isnan(q := point.propagation.value) else f"{q:.2f}"
+    if math.isnan(point.iterations):
+        return cells
+    cells |= cost_cells(point.latency_bits, point.work)
+    # Rows of version 1 have only the measures that do not compare between codes.
+    if chain and math.isnan(point.latency_bits):
+        cells["latency"] = f"{point.latency:.1f}"
+    if math.isnan(point.work):
+        cells["updates"] = f"{point.check_updates:,.0f}"
+    return cells | {"iterations": f"{point.iterations:,.1f}"}
+
+
+def cost_cells(latency_bits: float, work: float) -> dict[str, str]:
+    """Those of the two that are known."""
+    cells = {"latency/bits": (latency_bits, ",.0f"), "work": (work, ",.1f")}
+    return {name: format(value, spec) for name, (value, spec) in cells.items() if not math.isnan(value)}
+
+
+def _rate(rate: Estimate) -> str:
+    return f"{rate.value:.2e}" if rate.value else f"<{rate.high:.1e}"
 
 
 def _split_by_probe(rows: Iterable[Row]) -> list[Row]:

@@ -15,7 +15,7 @@ import numpy as np
 from sionna_scldpc._records import command_types, is_shipped, record_types
 from sionna_scldpc.algorithms.base import Algorithm
 from sionna_scldpc.channels import Channel
-from sionna_scldpc.channels.points import OperatingPoint
+from sionna_scldpc.channels.points import UNIT_NAMES, OperatingPoint
 from sionna_scldpc.codes.code import Code
 from sionna_scldpc.links.builtin import BuiltInLink
 from sionna_scldpc.links.decoders import Receiver
@@ -119,7 +119,29 @@ class Experiment:
         """What the points are."""
         if self.unit == "probability":
             return str(self.parameters.get("channel_probability_label") or self.rebuilt_channel().probability_label)
-        return {"ebno_db": "Eb/N0 in dB", "esno_db": "Es/N0 in dB"}[self.unit]
+        return f"{UNIT_NAMES[self.unit]} in dB"
+
+    @property
+    def description(self) -> str:
+        """Its channel, unit, rate, and what was sent."""
+        parts = [self.channel_label]
+        if self.bits_per_symbol > 1:
+            parts.append("QPSK" if self.bits_per_symbol == 2 else f"{2**self.bits_per_symbol}-QAM")
+        if self.demapping != "exact":
+            parts.append(self.demapping)
+        parts.append("probability p" if self.unit == "probability" else self.axis_label)
+        parts.append(f"rate {self.rate:.4g}" if self.rate else "the link's own rate")
+        if self.scope == "window":
+            parts.append("detached window")
+        elif self.frame_sent_bits:
+            parts.append(f"{self.frame_sent_bits:,} sent bits")
+        else:
+            parts.append(f"{self.frame_bits:,} counted bits")
+        if self.channel != LINK:
+            parts.append("random codewords" if self.codewords == "random" else "all-zero word")
+        if self.info_only:
+            parts.append("errors in the information bits")
+        return ", ".join(parts)
 
     def rebuilt_channel(self) -> Channel:
         """The channel, from a class that is defined already. Nothing that a file names is imported."""

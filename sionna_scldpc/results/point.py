@@ -24,18 +24,11 @@ from sionna_scldpc.links.builtin import BuiltInLink, window_size
 from sionna_scldpc.links.decoders import DecoderFunction, Receiver, checked_decoder
 from sionna_scldpc.links.user import LINK
 from sionna_scldpc.results import counts as squares
+from sionna_scldpc.results.base import METRICS, forward, rate_property, rate_records
 from sionna_scldpc.results.counts import Counts, Row, count_transitions
 from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.runs.intervals import UNKNOWN, Estimate, bursty, checked_confidence, proportion, ratio
 
-METRICS = {
-    "fer": "FER",
-    "bler": "BLER",
-    "ber": "BER",
-    "info_fer": "FER of the information bits",
-    "info_ber": "BER of the information bits",
-    "propagation": "P(error | error in the block before)",
-}
 _MAX_DEPTH = 100_000
 
 
@@ -60,15 +53,6 @@ class Replay(_Replayed):
     """
 
     error_class: tuple[int, int]
-
-
-def _forward(path: str, doc: str) -> Any:
-    owner, name = path.split(".")
-    return property(lambda self: getattr(getattr(self, owner), name), doc=doc)
-
-
-def _rate(metric: str) -> Any:
-    return property(lambda self: self.estimate(metric), doc=f"{METRICS[metric]}, with its 95 % interval.")
 
 
 def _mean(name: str) -> Any:
@@ -100,16 +84,16 @@ class Point:
     seconds: float = field(compare=False)
     interleaver: NDArray[np.int64] | None = field(default=None, compare=False, repr=False)
 
-    value = _forward("experiment.value", "The channel's parameter, in `unit`.")
-    unit = _forward("experiment.unit", '"ebno_db", "esno_db" or "probability".')
-    parameters = _forward(
+    value = forward("experiment.value", "The channel's parameter, in `unit`.")
+    unit = forward("experiment.unit", '"ebno_db", "esno_db" or "probability".')
+    parameters = forward(
         "experiment.parameters", "The fields of the code, the algorithm and the channel, by flat names."
     )
-    frames = _forward("counts.frames", "Frames counted.")
-    frame_errors = _forward("counts.frame_errors", "Frames with a wrong bit.")
-    block_errors = _forward("counts.block_errors", "Positions with a wrong bit.")
-    bit_errors = _forward("counts.bit_errors", "Wrong code bits.")
-    fer, bler, ber, info_fer, info_ber, propagation = map(_rate, METRICS)
+    frames = forward("counts.frames", "Frames counted.")
+    frame_errors = forward("counts.frame_errors", "Frames with a wrong bit.")
+    block_errors = forward("counts.block_errors", "Positions with a wrong bit.")
+    bit_errors = forward("counts.bit_errors", "Wrong code bits.")
+    fer, bler, ber, info_fer, info_ber, propagation = map(rate_property, METRICS)
     check_updates, iterations, latency = map(_mean, ("check_updates", "iterations", "latency"))
 
     @classmethod
@@ -225,8 +209,7 @@ class Point:
         record["rate"] = self.rate
         del record["parameters"]
         record |= {name: value for name, value in vars(self.counts).items() if not isinstance(value, tuple)}
-        for metric in METRICS:
-            record |= zip((metric, f"{metric}_low", f"{metric}_high"), self.estimate(metric), strict=True)
+        record |= rate_records(self, METRICS)
         means = {f"mean_{name}": getattr(self, name) for name in ("check_updates", "iterations", "latency")}
         record |= means | {"seconds": self.seconds, "mean_edge_updates": self.edge_updates}
         record |= {"latency_bits": self.latency_bits, "work": self.work}

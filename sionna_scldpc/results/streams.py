@@ -9,9 +9,9 @@ from typing import Any
 
 from sionna_scldpc._arguments import one_of
 from sionna_scldpc._files import PathLike
+from sionna_scldpc.channels.points import UNIT_NAMES
 from sionna_scldpc.results.base import Curves
 from sionna_scldpc.results.journal import locked
-from sionna_scldpc.results.table import UNIT_NAMES
 from sionna_scldpc.runs.checkpoints import CheckpointFormat, Count
 from sionna_scldpc.runs.intervals import Estimate, bursty, checked_confidence, proportion
 from sionna_scldpc.runs.tables import text_table
@@ -139,11 +139,6 @@ class StreamResults(Curves[StreamPoint]):
     @property
     def metric(self) -> str:
         return "events"
-
-    def select(self, *labels: str) -> StreamResults:
-        """Only these curves, in this order."""
-        chosen = [one_of("label", label, self.labels) for label in labels]
-        return StreamResults((point for label in chosen for point in self if point.label == label), self.interrupted)
 
     def __repr__(self) -> str:
         rows = [

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from sionna_scldpc._arguments import flag
@@ -18,10 +19,23 @@ _BAR = 20
 
 
 class Display:
-    """This one shows nothing."""
+    """By default it shows nothing.
 
-    def __init__(self, interval: float = float("inf")) -> None:
+    Args:
+        interval: The seconds after which something new is `due`.
+        draw: Replaces what is shown by a status and the results. Without it, a status is written as a line.
+        write: Adds a line that stays.
+    """
+
+    def __init__(
+        self,
+        interval: float = float("inf"),
+        draw: Callable[[str, Any], object] | None = None,
+        write: Callable[[str], object] | None = None,
+    ) -> None:
         self._interval = interval
+        self._draw = draw
+        self._write = write
         self._opened = self._shown = time.monotonic()
 
     @property
@@ -37,46 +51,24 @@ class Display:
             results: What there is so far. It is printed above the status, or handed to the user's function.
             share: How much of the run is done, from 0 to 1, for a bar.
         """
-
-    def say(self, text: str) -> None:
-        """Write a line that stays."""
-
-
-class _Function(Display):
-    def __init__(self, function: Callable[[Any], object]) -> None:
-        super().__init__(_REFRESH_SECONDS)
-        self._function = function
-
-    def show(self, status: str, results: Any = None, *, share: float | None = None, milestone: bool = False) -> None:
-        self._function(results)
-        self._shown = time.monotonic()
-
-
-class _Log(Display):
-    def show(self, status: str, results: Any = None, *, share: float | None = None, milestone: bool = False) -> None:
-        if milestone or self.due:
+        if self._draw:
+            if share is not None:
+                elapsed = timedelta(seconds=round(time.monotonic() - self._opened))
+                status = f"[{'#' * round(_BAR * min(share, 1)):.<{_BAR}}] {elapsed} {status}"
+            self._draw(status, results)
+            self._shown = time.monotonic()
+        elif milestone or self.due:
             self.say(status)
 
     def say(self, text: str) -> None:
-        print(text, file=sys.stderr, flush=True)
-        self._shown = time.monotonic()
+        """Write a line that stays."""
+        if self._write:
+            self._write(text)
+            self._shown = time.monotonic()
 
 
-class _Live(Display):
-    def __init__(self, draw: Callable[[list[str]], object], write: Callable[[str], object], interval: float) -> None:
-        super().__init__(interval)
-        self._draw = draw
-        self._write = write
-
-    def show(self, status: str, results: Any = None, *, share: float | None = None, milestone: bool = False) -> None:
-        if share is not None:
-            elapsed = timedelta(seconds=round(time.monotonic() - self._opened))
-            status = f"[{'#' * round(_BAR * min(share, 1)):.<{_BAR}}] {elapsed} {status}"
-        self._draw([status] if results is None else [*str(results).splitlines(), status])
-        self._shown = time.monotonic()
-
-    def say(self, text: str) -> None:
-        self._write(text)
+def _text(status: str, results: Any) -> str:
+    return status if results is None else f"{results}\n{status}"
 
 
 @contextmanager
@@ -86,7 +78,7 @@ def open_display(progress: Progress) -> Iterator[Display]:
     A live display is removed at the end.
     """
     if callable(progress):
-        yield _Function(progress)
+        yield Display(_REFRESH_SECONDS, lambda _, results: progress(results))
     elif progress is not None and not flag("progress", progress):
         yield Display()
     elif _in_notebook():
@@ -94,7 +86,7 @@ def open_display(progress: Progress) -> Iterator[Display]:
 
         handle = display(Pretty(""), display_id=True)
         try:
-            yield _Live(lambda lines: handle.update(Pretty("\n".join(lines))), print, _NOTEBOOK_SECONDS)
+            yield Display(_NOTEBOOK_SECONDS, lambda *shown: handle.update(Pretty(_text(*shown))), print)
         finally:
             handle.update(Pretty(""))
     elif sys.stderr is not None and sys.stderr.isatty():
@@ -106,13 +98,13 @@ def open_display(progress: Progress) -> Iterator[Display]:
         redirect = sys.stdout is not None and sys.stdout.isatty()
         with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=redirect) as live:
 
-            def draw(lines: list[str]) -> None:
-                visible = "\n".join(lines[1 - live.console.height :])
+            def draw(status: str, results: Any) -> None:
+                visible = "\n".join(_text(status, results).splitlines()[1 - live.console.height :])
                 live.update(Text(visible, no_wrap=True, overflow="crop"), refresh=True)
 
-            yield _Live(draw, lambda text: live.console.print(Text(text)), _REFRESH_SECONDS)
+            yield Display(_REFRESH_SECONDS, draw, lambda text: live.console.print(Text(text)))
     else:
-        yield _Log(_LOG_SECONDS) if progress else Display()
+        yield Display(_LOG_SECONDS, write=partial(print, file=sys.stderr, flush=True)) if progress else Display()
 
 
 def _in_notebook() -> bool:

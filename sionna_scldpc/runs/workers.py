@@ -1,5 +1,6 @@
 """Where tasks run: on this machine's threads, in the calling thread or on a Dask cluster. And how Ctrl-C stops them."""
 
+import itertools
 import pickle
 import signal
 import threading
@@ -11,6 +12,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 from sionna_scldpc import __version__
 from sionna_scldpc._arguments import integer
@@ -18,28 +20,18 @@ from sionna_scldpc.kernels.threads import thread_count
 
 Result = TypeVar("Result")
 
-POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 _MAX_THREADS = 4096
 _FETCHERS = 32
 _MAX_LOSSES = 5  # Of one task. Dask reports each after several workers have died with it.
 
 
-class Task:
-    """A call on its way."""
+Task = Future[Any]
 
-    def __init__(self, future: Future[Any]) -> None:
-        self._future = future
 
-    def wait(self, seconds: float = POLL_SECONDS) -> bool:
-        """Whether the call has ended, after waiting for at most this long."""
-        return bool(wait([self._future], seconds).done)
-
-    def result(self) -> Any:
-        """What the call returned, or its exception. Ask once `wait` is true."""
-        return self._future.result()
-
-    def cancel(self) -> None:
-        self._future.cancel()
+def has_ended(task: Task) -> bool:
+    """It waits a moment first. The caller asks again, and meanwhile shows progress and answers Ctrl-C."""
+    return task.done() or bool(wait([task], _POLL_SECONDS).done)
 
 
 class Workers:
@@ -65,7 +57,7 @@ class Workers:
         return value
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Task:
-        return Task(self._pool.submit(function, *arguments))
+        return self._pool.submit(function, *arguments)
 
     def cancel(self, tasks: Iterable[Task]) -> None:
         """Give up these tasks, which must be all that are outstanding."""
@@ -87,7 +79,7 @@ class Workers:
             while (waiting or running) and not (self.interrupted.is_set() or stopped()):
                 while waiting and len(running) < 2 * self.slots():
                     running.append(self.submit(function, *waiting.popleft()))
-                if running[0].wait():
+                if has_ended(running[0]):
                     yield running.popleft().result()
         finally:
             self.cancel(running)
@@ -105,25 +97,24 @@ class _CallingThread(Workers):
 
 class _DeferredTask(Task):
     def __init__(self, call: Callable[[], Any]) -> None:
-        self._call = call
+        super().__init__()
+        self.set_result(call)
 
-    def wait(self, seconds: float = POLL_SECONDS) -> bool:
-        return True
-
-    def result(self) -> Any:
-        return self._call()
-
-    def cancel(self) -> None:
-        pass
+    def result(self, timeout: float | None = None) -> Any:
+        return super().result()()
 
 
 class _Cluster(Workers):
-    """The workers of a Dask client, which may come and go. The local threads only fetch results."""
+    """The workers of a Dask client, which may come and go.
+
+    The local threads wait for results, since a timeout on Dask's own future cancels the transfer.
+    """
 
     def __init__(self, client: Any, interrupted: threading.Event) -> None:
         super().__init__(_FETCHERS, interrupted)
         self.cancelled = None
         self._client = client
+        self._calls = WeakKeyDictionary[Task, _RemoteCall]()
         self._asked = -float("inf")
 
     def slots(self) -> int:
@@ -137,7 +128,15 @@ class _Cluster(Workers):
         return _RemoteCall(self._client, _shared, (value,))
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Task:
-        return _RemoteTask(_RemoteCall(self._client, function, arguments), self._pool)
+        call = _RemoteCall(self._client, function, arguments)
+        task = self._pool.submit(call.result)
+        self._calls[task] = call
+        return task
+
+    def cancel(self, tasks: Iterable[Task]) -> None:
+        for task in tasks:
+            task.cancel()
+            self._calls[task].future.release()
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
@@ -171,39 +170,24 @@ class _RemoteCall:
             _run, __version__, self._packed, shared, key=f"{self._kind}-{uuid.uuid4().hex}"
         )
 
-
-class _RemoteTask(Task):
-    """A thread waits for the result, since a timeout on Dask's own future cancels the transfer."""
-
-    def __init__(self, call: _RemoteCall, fetchers: ThreadPoolExecutor) -> None:
-        super().__init__(fetchers.submit(call.future.result))
-        self._call = call
-        self._fetchers = fetchers
-        self._losses = 0
-
-    def wait(self, seconds: float = POLL_SECONDS) -> bool:
+    def result(self) -> Any:
+        """Wait for it, and send it again whenever Dask gives it up."""
         from distributed import KilledWorker
 
-        if not super().wait(seconds):
-            return False
-        error = self._future.exception()
-        if isinstance(error, CancelledError):
-            raise ConnectionError("the Dask scheduler dropped the job: check that it is up, and run again") from error
-        if not isinstance(error, KilledWorker):
-            return True
-        self._losses += 1
-        if self._losses >= _MAX_LOSSES:
-            raise ConnectionError(
-                f"tasks were lost with their workers {self._losses} times in a row: "
-                "look in the workers' logs for the cause, such as too little memory"
-            ) from error
-        self._call.send()
-        self._future = self._fetchers.submit(self._call.future.result)
-        return False
-
-    def cancel(self) -> None:
-        super().cancel()
-        self._call.future.release()
+        for losses in itertools.count(1):
+            try:
+                return self.future.result()
+            except CancelledError as error:
+                raise ConnectionError(
+                    "the Dask scheduler dropped the job: check that it is up, and run again"
+                ) from error
+            except KilledWorker as error:
+                if losses >= _MAX_LOSSES:
+                    raise ConnectionError(
+                        f"tasks were lost with their workers {losses} times in a row: "
+                        "look in the workers' logs for the cause, such as too little memory"
+                    ) from error
+                self.send()
 
 
 def _run(version: str, packed: bytes, shared: dict[int, Any]) -> Any:

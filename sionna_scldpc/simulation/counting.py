@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sionna_scldpc._arguments import warn
-from sionna_scldpc.channels.points import OperatingPoint
+from sionna_scldpc.channels.points import UNIT_NAMES, OperatingPoint
 from sionna_scldpc.kernels.link import FRAME, INFO_ERRORS, POSITIONS, WORK, record_failures
 from sionna_scldpc.links.builtin import LANES, BuiltInLink
 from sionna_scldpc.links.decoders import WORK_NAMES, Receiver
@@ -24,8 +24,7 @@ from sionna_scldpc.links.user import UserLink
 from sionna_scldpc.results.counts import MAX_FAILURES, MAX_WITNESSES, Counts, Row, joined
 from sionna_scldpc.results.experiment import Experiment
 from sionna_scldpc.results.journal import Journal
-from sionna_scldpc.results.table import UNIT_NAMES
-from sionna_scldpc.runs.workers import Task, Workers, check_workers
+from sionna_scldpc.runs.workers import Task, Workers, check_workers, has_ended
 from sionna_scldpc.simulation.setup import Limits, Setup
 
 _SAVE_SECONDS = 1.0, 60.0  # The first and the longest wait between two saves.
@@ -276,7 +275,7 @@ class Collector:
 
     def _receive(self) -> None:
         chunk, task = self._running[0]
-        if not task.wait():
+        if not has_ended(task):
             return
         outcomes = task.result()
         self._running.popleft()

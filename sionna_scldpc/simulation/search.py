@@ -15,12 +15,11 @@ from typing import Any
 
 from sionna_scldpc._arguments import one_of, real, warn
 from sionna_scldpc._signatures import forwards_to
-from sionna_scldpc.channels.points import MAX_DECIBELS, rounded
+from sionna_scldpc.channels.points import MAX_DECIBELS, UNIT_NAMES, rounded
 from sionna_scldpc.codes.code import Code
-from sionna_scldpc.results.base import crossing
-from sionna_scldpc.results.curves import Results, cost_at
-from sionna_scldpc.results.point import METRICS, Point
-from sionna_scldpc.results.table import UNIT_NAMES, cost_cells, describe
+from sionna_scldpc.results.base import METRICS, crossing
+from sionna_scldpc.results.curves import Results, cost_at, cost_cells
+from sionna_scldpc.results.point import Point
 from sionna_scldpc.runs.intervals import Estimate, checked_confidence
 from sionna_scldpc.runs.tables import titled_tables
 from sionna_scldpc.simulation.run import Campaign, Decoders, Function, open_campaign
@@ -76,7 +75,7 @@ class Requirements(Mapping[str, Estimate]):
                 cells = {"label": label, UNIT_NAMES[curve[0].unit]: f"{estimate.value:.3f}"}
                 cells[f"{100 * self.confidence:g} % interval"] = f"{estimate.low:.3f} {estimate.high:.3f}"
                 cells["frames"] = f"{sum(point.frames for point in curve):,}"
-                title = f"{METRICS[self.metric]} of {self.target:g}: {describe(curve[0].experiment)}"
+                title = f"{METRICS[self.metric]} of {self.target:g}: {curve[0].experiment.description}"
                 rows.append((title, cells | cost_cells(*cost_at(curve, estimate.value))))
         return titled_tables(rows) or "No frames counted"
 

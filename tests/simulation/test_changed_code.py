@@ -171,3 +171,17 @@ def test_a_design_ranks_with_the_rule_as_it_is_now(tmp_path):
     for setting["scale"] in (0.25, 0.75):
         found.append(sc.design(1 / 2, 300, **options, checkpoint=tmp_path).candidates[0].ebno_db)
     assert found[0] > found[1] == sc.design(1 / 2, 300, **options).candidates[0].ebno_db
+
+
+@pytest.mark.parametrize("base", [GOOD, sc.BeliefPropagation(rule=sc.MinSum())], ids=["window", "whole"])
+def test_a_floor_is_that_of_the_outline_for_the_whole_chain(base):
+    class ByLength(sc.Algorithm):
+        def outline(self, code):
+            return base.replace(num_iter=3 * (code.chain.length > 50)).outline(code)
+
+    chain = CODE.with_length(60)
+    mine, plain = (
+        sc.estimate_floor(chain, one, 7.0, max_frames=1, progress=False)[0].fer
+        for one in (ByLength(), base.replace(num_iter=3))
+    )
+    assert mine.value < 1e-3 and plain.value < 1e-3  # Without iterations, every frame would fail.
