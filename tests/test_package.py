@@ -56,7 +56,7 @@ def test_the_benchmark_divides_by_the_yardstick(tmp_path, capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["bench", "kernels", "--quick", "--yardstick", str(tmp_path / "yardstick.py")])
     rows = re.findall(r"([\d.]+) ns +([\d.]+) x the yardstick", capsys.readouterr().out)
-    assert len(rows) == 10
+    assert len(rows) == 14
     assert [float(ratio) for _, ratio in rows] == pytest.approx([2 * float(ns) for ns, _ in rows], abs=0.01)
 
 

@@ -13,12 +13,16 @@ from sionna.phy.fec.ldpc import LDPCBPDecoder
 from triton import knobs
 
 import sionna_scldpc as sc
-from sionna_scldpc.bench.kernels import noisy_frames
+from sionna_scldpc.bench.report import Bench, noisy_frames
 from sionna_scldpc.runs.tables import text_table
 
 _BITS_A_BATCH = 2**27
 _SIONNAS_FRAMES = 512
 _RULES = {"minsum": sc.MinSum(), "boxplus-phi": sc.SumProduct()}
+
+
+def gpu(bench: Bench) -> None:
+    GpuBench(bench.say, bench.quick).run()
 
 
 class GpuBench:
@@ -27,7 +31,7 @@ class GpuBench:
     def __init__(self, say: Callable[[str], object], quick: bool) -> None:
         self.say, self.tiny = say, knobs.runtime.interpret
         if not (self.tiny or torch.cuda.is_available()):
-            raise ImportError("PyTorch sees no CUDA device")
+            raise ImportError("it needs a GPU, and PyTorch sees no CUDA device")
         self.device = "cpu" if self.tiny else "cuda:0"
         self.repeats = 1 if quick or self.tiny else 7
         self.iterations = 1 if self.tiny else 10

@@ -1,4 +1,4 @@
-"""The default encoder and decoder under XLA, against Sionna's 5G pair, in CPU time of all threads.
+"""`scldpc bench xla`: the default encoder and decoder, against Sionna's 5G pair, in CPU time of all threads.
 
 Each pair runs in a process of its own, so that the peak memory and the compiling are its own. Beyond one 5G block,
 Sionna gets the frame as equal segments, without the checksums of a transport block.
@@ -6,14 +6,16 @@ Sionna gets the frame as equal segments, without the checksums of a transport bl
 
 import math
 import multiprocessing
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+
+import sionna_scldpc as sc
+from sionna_scldpc.bench.report import Bench, timed
 
 _SIZES = (8448, 20_000, 100_000)
 _BATCHES = (4, 32)
@@ -38,17 +40,14 @@ class PairCost(NamedTuple):
     frames: int
 
 
-def report(
-    say: Callable[[str], object], sizes: Sequence[int] | None, batches: Sequence[int] | None, *, quick: bool
-) -> None:
-    """Say a line for each case as it is measured. Without a choice, `quick` takes only the smallest."""
-    say(f"The default pair over Sionna's under XLA, at rate 1/2 and {_EBNO_DB} dB, in CPU time")
+def xla(bench: Bench) -> None:
+    """Without a choice of cases, a quick run takes only the smallest."""
     if not find_spec("tensorflow") or not find_spec("resource"):
-        say("  not measured, since it needs Sionna 1 on Linux or macOS: pip install 'sionna-scldpc[tensorflow]'")
-        return
-    count = 1 if quick else None
-    for k, batch in product(sizes or _SIZES[:count], batches or _BATCHES[:count]):
-        say(f"  {_compared(k, batch)}")
+        raise ImportError("it needs Sionna 1 on Linux or macOS: pip install 'sionna-scldpc[tensorflow]'")
+    bench.say(f"The default pair over Sionna's under XLA, at rate 1/2 and {_EBNO_DB} dB, in CPU time")
+    count = 1 if bench.quick else None
+    for k, batch in product(bench.sizes or _SIZES[:count], bench.batches or _BATCHES[:count]):
+        bench.say(f"  {_compared(k, batch)}")
 
 
 def _compared(k: int, batch: int) -> str:
@@ -70,10 +69,8 @@ def _in_new_process(*arguments: Any) -> PairCost:
 
 
 def _own_pair(k: int) -> tuple[Any, Any]:
-    from sionna_scldpc.layers import SCLDPCDecoder, SCLDPCEncoder
-
-    encoder = SCLDPCEncoder(k, 2 * k)
-    return encoder, SCLDPCDecoder(encoder)
+    encoder = sc.SCLDPCEncoder(k, 2 * k)
+    return encoder, sc.SCLDPCDecoder(encoder)
 
 
 def _sionna_pair(k: int) -> tuple[Any, Any]:
@@ -103,9 +100,7 @@ def measure(make_pair: Callable[[int], tuple[Any, Any]], k: int, batch: int) -> 
     def call() -> tuple[float, int]:
         bits = tf.constant(rng.integers(0, 2, (*shape, encoder.k)), tf.float32)
         noise = tf.constant(rng.standard_normal((*shape, encoder.n), np.float32))
-        start = time.process_time()
-        errors = int(wrong_frames(bits, noise))
-        return time.process_time() - start, errors
+        return timed(lambda: int(wrong_frames(bits, noise)))
 
     first, _ = call()
     times, errors = zip(*(call() for _ in range(max(_FRAMES // batch, 2))), strict=True)

@@ -5,24 +5,23 @@ from __future__ import annotations
 import dataclasses
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from sionna_scldpc.algorithms.base import Algorithm
+import sionna_scldpc as sc
 
 ALGORITHM_HELP = (
     "A preset such as wd or nwd, a JSON file, or one of bp, window, forward-backward, window-shift, window-extension "
-    "and bit-flipping. Rules are min-sum, sum-product, fixed-point, min-star and self-corrected. "
+    "and bit-flipping. Rules are min-sum, sum-product, fixed-point, lookup, min-star and self-corrected. "
     "Options follow a colon and a label goes in front: BP=bp:num_iter=100,rule=min-sum,scale=0.8 or wd:messages=keep."
 )
 
 
-def resolve_algorithm(text: str) -> Algorithm:
+def resolve_algorithm(text: str) -> sc.Algorithm:
     """The algorithm that `text` names, as `ALGORITHM_HELP` describes."""
     return next(iter(resolve_algorithms([text]).values()))
 
 
-def resolve_algorithms(texts: list[str]) -> dict[str, Algorithm]:
+def resolve_algorithms(texts: list[str]) -> dict[str, sc.Algorithm]:
     """The algorithms that `texts` name, by label. Without a label, the text is one, less a file's folder and suffix."""
     from sionna_scldpc._records import parse_options
 
@@ -53,31 +52,29 @@ def _split(text: str) -> tuple[str, str, str]:
 
 def _kinds() -> dict[str, Any]:
     from sionna_scldpc._records import command_types
-    from sionna_scldpc.algorithms.base import Algorithm
 
-    return command_types(Algorithm)
+    return command_types(sc.Algorithm)
 
 
 def _rules() -> dict[str, Any]:
     from sionna_scldpc._records import command_types
-    from sionna_scldpc.rules import Rule
 
-    return command_types(Rule)
+    return command_types(sc.Rule)
 
 
 def _fields(kind: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
-def _base(name: str) -> Algorithm:
-    from sionna_scldpc.algorithms.files import load_algorithm, load_preset, preset_names
+def _base(name: str) -> sc.Algorithm:
+    from sionna_scldpc.algorithms.files import preset_names
 
     if kind := _kinds().get(name):
         return kind(_base("window")) if "window" in _fields(kind) else kind()
-    return load_preset(name) if name in preset_names() else load_algorithm(name)
+    return sc.load_preset(name) if name in preset_names() else sc.load_algorithm(name)
 
 
-def _with_options(algorithm: Any, settings: dict[str, Any]) -> Algorithm:
+def _with_options(algorithm: Any, settings: dict[str, Any]) -> sc.Algorithm:
     """Each option goes to the algorithm if it has such a field, else to its window, else to its rule."""
     fields = _fields(algorithm)
     own = {key: value for key, value in settings.items() if key in fields and key not in ("rule", "window")}

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import sionna_scldpc as sc
+
 if TYPE_CHECKING:
     from sionna_scldpc.analysis.protograph import Protograph
-    from sionna_scldpc.codes.chain import Chain
-    from sionna_scldpc.codes.code import Code
-    from sionna_scldpc.codes.ensemble import Ensemble
 
 CODE_HELP = (
     "A matrix file (h.alist, or base.txt,z=24 with options), 'reference', the 5G code nr:K,N, or an ensemble to lift: "
@@ -54,7 +53,7 @@ _FILE = {
 }
 
 
-def resolve_code(text: str) -> Code:
+def resolve_code(text: str) -> sc.Code:
     """The code that `text` names, as `CODE_HELP` describes."""
     name, options = _split(text)
     if name.startswith("nr:") and not os.path.exists(name):
@@ -69,12 +68,10 @@ def resolve_code(text: str) -> Code:
     return _ensemble(name, settings).lift(**{key: settings[key] for key in _LIFT if key in settings})
 
 
-def resolve_ensemble(text: str) -> Ensemble:
+def resolve_ensemble(text: str) -> sc.Ensemble:
     """The ensemble that `text` names, as `ENSEMBLE_HELP` describes."""
-    from sionna_scldpc.codes.files import load_ensemble
-
     found, _, mirrored = _ensemble_or_code(text, lifted=text.partition(",")[0] == "reference")
-    return load_ensemble(found).reversed() if mirrored else load_ensemble(found)
+    return sc.load_ensemble(found).reversed() if mirrored else sc.load_ensemble(found)
 
 
 def resolve_protograph(text: str, length: int | None) -> Protograph:
@@ -88,7 +85,7 @@ def resolve_protograph(text: str, length: int | None) -> Protograph:
     return protograph.reversed() if mirrored else protograph
 
 
-def _ensemble_or_code(text: str, *, lifted: bool) -> tuple[Ensemble | Code, Chain | None, bool]:
+def _ensemble_or_code(text: str, *, lifted: bool) -> tuple[sc.Ensemble | sc.Code, sc.Chain | None, bool]:
     """What `text` names; the chain of a file that holds a base matrix; and whether it is still to be reversed.
 
     An ensemble with z and a length is a code if it may be `lifted`, and is refused otherwise.
@@ -108,40 +105,37 @@ def _ensemble_or_code(text: str, *, lifted: bool) -> tuple[Ensemble | Code, Chai
     return resolve_code(name + "".join(f",{key}={options[key]}" for key in options)), None, mirrored
 
 
-def _file_code(name: str, settings: dict[str, Any]) -> Code:
+def _file_code(name: str, settings: dict[str, Any]) -> sc.Code:
     """As for an ensemble, `punctured` counts protograph variables: block columns, at every position."""
     import numpy as np
 
     from sionna_scldpc.codes._checks import index_set
-    from sionna_scldpc.codes.files import load_code
 
     hidden = settings.pop("punctured", None)
-    code = load_code(name, **settings)
+    code = sc.load_code(name, **settings)
     if hidden is None:
         return code
     variables = (code.ring or code.chain).variables
     hidden = index_set("punctured", hidden, variables, "block column")
-    return load_code(code, punctured=np.flatnonzero(np.isin(np.arange(code.n) // code.z % variables, hidden)))
+    return sc.load_code(code, punctured=np.flatnonzero(np.isin(np.arange(code.n) // code.z % variables, hidden)))
 
 
 def _file_settings(options: dict[str, str]) -> dict[str, Any]:
-    from sionna_scldpc.codes.chain import Chain
 
     settings = _parse(options, _FILE)
     tail_biting = settings.pop("tail_biting", False)
     if "chain" in settings:
-        settings["chain"] = Chain(*settings["chain"], tail_biting=tail_biting)
+        settings["chain"] = sc.Chain(*settings["chain"], tail_biting=tail_biting)
     elif tail_biting:
         raise ValueError(f"tail_biting=true needs the ring's sizes: add chain={_FILE['chain'][1]}")
     return settings
 
 
-def _nr_code(name: str, settings: dict[str, Any]) -> Code:
-    from sionna_scldpc.family.link import nr_code
+def _nr_code(name: str, settings: dict[str, Any]) -> sc.Code:
 
     if not (sizes := re.fullmatch(r"nr:\s*(\d+)\s*,\s*(\d+)", name)):
         raise ValueError(f"{name!r} is not a 5G code: write its k and n like nr:1000,2000")
-    return nr_code(int(sizes[1]), int(sizes[2]), **settings)
+    return sc.nr_code(int(sizes[1]), int(sizes[2]), **settings)
 
 
 def _split(text: str) -> tuple[str, dict[str, str]]:
@@ -179,8 +173,7 @@ def _parse(options: dict[str, str], forms: dict[str, tuple[str, str]]) -> dict[s
     return settings
 
 
-def _ensemble(name: str, settings: dict[str, Any]) -> Ensemble:
-    from sionna_scldpc.codes.ensemble import Ensemble
+def _ensemble(name: str, settings: dict[str, Any]) -> sc.Ensemble:
 
     kind, _, body = name.partition(":")
     try:
@@ -193,6 +186,6 @@ def _ensemble(name: str, settings: dict[str, Any]) -> Ensemble:
     except ValueError:
         example = "regular:3,6" if kind == "regular" else "'components:2 2/1 1'"
         raise ValueError(f"{name!r} is not an ensemble: write it like {example}, then ,option=value") from None
-    components = Ensemble.regular(dv, dc).components if kind == "regular" else matrices
-    ensemble = Ensemble(components, punctured=settings.get("punctured", ()))
+    components = sc.Ensemble.regular(dv, dc).components if kind == "regular" else matrices
+    ensemble = sc.Ensemble(components, punctured=settings.get("punctured", ()))
     return ensemble.reversed() if settings.get("reversed") else ensemble

@@ -1,18 +1,19 @@
 """`scldpc bench`: speed and memory, as ratios taken in one run."""
 
-from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Option
 
+# Each part is a function of that name, in this module of `bench`.
+_PARTS = {"kernels": "kernels", "graphs": "kernels", "simulation": "simulation", "streams": "simulation"}
+_PARTS |= {"keras": "layers", "links": "layers", "xla": "xla", "gpu": "gpu"}
+
 
 def command(
-    parts: Annotated[
-        list[str] | None,
-        typer.Argument(help="Any of kernels, graphs, simulation, streams, keras, links, xla and gpu; by default all."),
-    ] = None,
+    parts: Annotated[list[str] | None, typer.Argument(help=f"Any of {', '.join(_PARTS)}; by default all.")] = None,
     yardstick: Annotated[
         Path | None,
         Option(exists=True, dir_okay=False, help="A Python program to run and compare with, which prints 'N ns …'."),
@@ -23,15 +24,14 @@ def command(
 ) -> None:
     """Measure decoding speed beside Sionna's XLA decoder. Run it on an idle machine."""
     from sionna_scldpc._arguments import one_of
-    from sionna_scldpc.bench import xla
-    from sionna_scldpc.bench.report import PARTS, Bench
+    from sionna_scldpc.bench.report import Bench
 
-    bench = Bench(typer.echo, yardstick, quick)
-    known = {part: getattr(bench, part) for part in PARTS}
-    known["xla"] = partial(xla.report, typer.echo, k, frames, quick=quick)
-    chosen = [one_of("part", part, known) for part in parts or known]
+    chosen = [one_of("part", part, _PARTS) for part in parts or _PARTS]
     if (k or frames) and "xla" not in chosen:
         raise ValueError("-k and --frames choose the cases of the part xla: add that part, or leave them out")
-    for part, measure in known.items():
-        if part in chosen:
-            measure()
+    bench = Bench(typer.echo, quick, yardstick, k, frames)
+    for part in chosen:
+        try:
+            getattr(import_module(f"sionna_scldpc.bench.{_PARTS[part]}"), part)(bench)
+        except ImportError as error:
+            typer.echo(f"The part {part} is not measured: {error}")

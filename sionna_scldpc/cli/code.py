@@ -5,15 +5,13 @@ from __future__ import annotations
 import json
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import sionna_scldpc as sc
 from sionna_scldpc._files import check_output
 from sionna_scldpc.cli._codes import CODE_HELP, ENSEMBLE_HELP, resolve_code, resolve_ensemble
-
-if TYPE_CHECKING:
-    from sionna_scldpc.codes.code import Code
 
 app = typer.Typer(help="Build, convert and describe codes.", no_args_is_help=True)
 
@@ -100,7 +98,7 @@ def describe(
         typer.echo(f"{name.replace('_', ' '):<17}{'none' if value is None else value}")
 
 
-def _facts(code: Code) -> dict[str, Any]:
+def _facts(code: sc.Code) -> dict[str, Any]:
     import numpy as np
 
     from sionna_scldpc.codes.files.native import chain_sizes
@@ -129,8 +127,7 @@ def _facts(code: Code) -> dict[str, Any]:
     }
 
 
-def _save(code: Code, output: Path, format: str | None) -> None:
-    from sionna_scldpc.codes.files import save_code
+def _save(code: sc.Code, output: Path, format: str | None) -> None:
 
-    save_code(code, output, format=format)
+    sc.save_code(code, output, format=format)
     typer.echo(f"Wrote {output}: n = {code.n}, m = {code.m}, z = {code.z}")

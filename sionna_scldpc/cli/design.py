@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+import sionna_scldpc as sc
 from sionna_scldpc._files import check_output
 from sionna_scldpc.cli._codes import resolve_code
 from sionna_scldpc.cli._running import long_run
@@ -43,9 +44,6 @@ def command(
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Search for a code and its decoder, for a rate, a latency and a budget of work. Run it again to resume."""
-    from sionna_scldpc.designing.design import design
-    from sionna_scldpc.rules import MinSum
-
     if output.suffix != ".json":
         raise ValueError(f"--output {output} would not keep the chain or the punctured bits: end the name in .json")
     decoder = output.with_suffix(".decoder.json")
@@ -53,14 +51,14 @@ def command(
     check_output(decoder, "algorithm", force=force)
     options: dict[str, Any] = {"windows": window} if window else {}
     with long_run(scheduler) as client:
-        found = design(
+        found = sc.design(
             rate,
             latency,
             work=work,
             memory=memory,
             length=length,
             start=None if start is None else resolve_code(start),
-            rule=None if min_sum is None else MinSum(min_sum),
+            rule=None if min_sum is None else sc.MinSum(min_sum),
             steps=steps,
             finalists=finalists,
             liftings=liftings,

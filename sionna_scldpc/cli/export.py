@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+import sionna_scldpc as sc
 from sionna_scldpc._files import check_output
 from sionna_scldpc.cli._algorithms import resolve_algorithm
 from sionna_scldpc.cli._codes import CodeOption, resolve_code
@@ -23,11 +24,11 @@ def command(
     force: Annotated[bool, Option("--force", help="Overwrite files of another kind in the folder.")] = False,
 ) -> None:
     """Write a fixed-point decoder's weights, schedule and test vectors as plain text."""
-    from sionna_scldpc.hardware.export import export_files, export_fixed_point
+    from sionna_scldpc.hardware.export import export_files
 
     window: Any = resolve_algorithm(algorithm)
     resolved = resolve_code(code)
     for path, kind in export_files(resolved, window, output).items():
         check_output(path, kind, force=force)
-    paths = export_fixed_point(resolved, window, output, ebno_db=ebno, frames=frames, seed=seed)
+    paths = sc.export_fixed_point(resolved, window, output, ebno_db=ebno, frames=frames, seed=seed)
     typer.echo(f"Wrote {', '.join(path.name for path in paths)} to {output}")

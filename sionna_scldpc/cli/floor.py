@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+import sionna_scldpc as sc
 from sionna_scldpc.cli._algorithms import ALGORITHM_HELP, resolve_algorithms
 from sionna_scldpc.cli._codes import CodeOption, resolve_code
 from sionna_scldpc.cli._running import INTERRUPTED, check_plot, long_run, parse_points
@@ -33,17 +34,15 @@ def command(
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show only the final table.")] = False,
 ) -> None:
     """Estimate an error floor by importance sampling, for BPSK on AWGN. It does not cover the waterfall's bursts."""
-    from sionna_scldpc.floor import estimate_floor
     from sionna_scldpc.floor.results import DoubtfulEstimate
-    from sionna_scldpc.results.curves import load_results
 
     points = parse_points("--ebno", ebno)
     if plot is not None:
         check_plot(plot, output, force)
-    results = None if simulated is None else load_results(simulated)
+    results = None if simulated is None else sc.load_results(simulated)
     with long_run(scheduler) as client, warnings.catch_warnings():
         warnings.simplefilter("ignore", DoubtfulEstimate)  # The table has them.
-        floor = estimate_floor(
+        floor = sc.estimate_floor(
             resolve_code(code),
             resolve_algorithms(algorithm),
             points,

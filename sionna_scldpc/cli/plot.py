@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+import sionna_scldpc as sc
 from sionna_scldpc._files import check_output, decode_text, file_kind
 
 _OTHER_PICTURES = {"events": (), "against": ("metric", "target", "limits")}  # and the further options of each
@@ -52,12 +53,11 @@ def command(
 
 def _plot_results(files: list[str], output: Path, options: dict[str, Any]) -> None:
     from sionna_scldpc.plots.tradeoff import plot_tradeoff
-    from sionna_scldpc.results.curves import load_results
 
     for kind, usable in _OTHER_PICTURES.items():
         if kind in options and (unused := options.keys() - {kind, "label", "title", "math", *usable}):
             raise ValueError(f"--{min(unused)} has no effect with --{kind}: drop one of them")
-    results = load_results(*files)
+    results = sc.load_results(*files)
     if "label" in options:
         results = results.select(*options.pop("label"))
     if "events" in options:
@@ -80,9 +80,8 @@ def _is_json(name: str) -> bool:
 def _plot_other(name: str, output: Path) -> None:
     if file_kind(name) == "checkpoint":
         from sionna_scldpc.plots.history import plot_history
-        from sionna_scldpc.training import load_history
 
-        plot_history(load_history(name), path=output)
+        plot_history(sc.load_history(name), path=output)
     else:
         from sionna_scldpc.cli._algorithms import resolve_algorithm
         from sionna_scldpc.plots.weights import plot_weights

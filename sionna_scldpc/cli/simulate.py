@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+import sionna_scldpc as sc
 from sionna_scldpc.cli._algorithms import ALGORITHM_HELP, resolve_algorithms
 from sionna_scldpc.cli._codes import CodeOption, resolve_code
 from sionna_scldpc.cli._running import INTERRUPTED, check_plot, long_run, parse_points
@@ -66,8 +67,6 @@ def command(
 ) -> None:
     """Measure error rates of several algorithms on the same noise. Ctrl-C keeps what was counted."""
     from sionna_scldpc._arguments import one_of
-    from sionna_scldpc.simulation.run import simulate
-    from sionna_scldpc.simulation.search import required_ebno
 
     axes = {"ebno_db": ("--ebno", ebno), "esno_db": ("--esno", esno), "probability": ("--probability", probability)}
     points = {unit: parse_points(flag, texts) for unit, (flag, texts) in axes.items() if texts}
@@ -86,13 +85,11 @@ def command(
     arguments |= {"codewords": codewords, "detached": detached, "rate": rate, "seed": seed, "path": output}
     arguments |= {"max_frames": max_frames, "max_seconds": max_seconds, "threads": threads, "progress": not quiet}
     if one_of("--interleaver", interleaver, ("window", "link")) == "link":
-        from sionna_scldpc.family.interleaving import link_interleaver
-
-        arguments["interleaver"] = link_interleaver(resolved, num_bits_per_symbol or 1)
+        arguments["interleaver"] = sc.link_interleaver(resolved, num_bits_per_symbol or 1)
     with long_run(scheduler) as client:
         arguments |= {"client": client, "info_only": info_only}
-        found = None if target is None else required_ebno(resolved, algorithms, target, **arguments)
-        results = simulate(resolved, algorithms, **arguments) if found is None else found.results
+        found = None if target is None else sc.required_ebno(resolved, algorithms, target, **arguments)
+        results = sc.simulate(resolved, algorithms, **arguments) if found is None else found.results
     typer.echo(results if found is None else found)
     if plot is not None and results:
         results.plot(metric, path=plot)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+import sionna_scldpc as sc
 from sionna_scldpc._files import check_output
 from sionna_scldpc.cli._codes import ENSEMBLE_HELP, resolve_protograph
 from sionna_scldpc.runs.tables import text_table
@@ -43,7 +44,6 @@ def command(
 ) -> None:
     """Compute the uncoupled, whole-chain, activation and window thresholds of an ensemble, and the gaps to capacity."""
     from sionna_scldpc._arguments import one_of
-    from sionna_scldpc.analysis.thresholds import threshold, threshold_report
 
     unit = _UNITS[one_of("channel", channel, _UNITS)]
     if level is not None and wave is None:
@@ -59,8 +59,8 @@ def command(
     check_rule = _rule(rule, scale=scale, offset=offset, message_bits=message_bits, total_bits=total_bits)
     decoder = _given(rule=check_rule, num_iter=num_iter, schedule=schedule)
     setting: dict[str, Any] = {"channel": channel, "window": window, "target": target}
-    built = threshold(protograph, **setting, **decoder) if decoder else None
-    report = threshold_report(protograph, **setting)
+    built = sc.threshold(protograph, **setting, **decoder) if decoder else None
+    report = sc.threshold_report(protograph, **setting)
     if wave is not None:
         from sionna_scldpc.plots.wave import plot_wave
 
@@ -107,7 +107,6 @@ def _given(**options: Any) -> dict[str, Any]:
 
 
 def _rule(name: str | None, **options: Any) -> Any:
-    import sionna_scldpc as sc
     from sionna_scldpc._arguments import one_of
 
     kinds = {kind.command_name: kind for kind in (sc.SumProduct, sc.MinSum, sc.FixedPointMinSum, sc.LookupMinSum)}
@@ -123,15 +122,12 @@ def _rule(name: str | None, **options: Any) -> Any:
 
 def _limit(rate: float, channel: str, **length: Any) -> float | None:
     """The limit in the unit of the thresholds; None for a design rate that has none."""
-    from sionna_scldpc.analysis.limits import shannon_limit
-
     if not 0 < rate < 1:
         return None
-    return shannon_limit(rate, channel=channel, unit="esno_db" if channel == "awgn" else "probability", **length)
+    return sc.shannon_limit(rate, channel=channel, unit="esno_db" if channel == "awgn" else "probability", **length)
 
 
 def _cells(level: float, rate: float, channel: str) -> dict[str, str]:
-    from sionna_scldpc.analysis.limits import net_coding_gain
 
     limit = _limit(rate, channel)
     if channel != "awgn":
@@ -144,5 +140,5 @@ def _cells(level: float, rate: float, channel: str) -> dict[str, str]:
         "Eb/N0 dB": "-" if ebno_db is None else f"{ebno_db:.3f}",
         "at rate": f"{rate:.4f}",
         "gap dB": "-" if limit is None else f"{level - limit:.3f}",
-        "NCG dB": "-" if ebno_db is None else f"{net_coding_gain(ebno_db, _OPTICAL_BER):.2f}",
+        "NCG dB": "-" if ebno_db is None else f"{sc.net_coding_gain(ebno_db, _OPTICAL_BER):.2f}",
     }

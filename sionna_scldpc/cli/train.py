@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+import sionna_scldpc as sc
 from sionna_scldpc._files import check_output
 from sionna_scldpc.cli._algorithms import resolve_algorithm
 from sionna_scldpc.cli._codes import CodeOption, resolve_code
@@ -66,7 +67,6 @@ def command(
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Train a decoder's tables, and optionally its schedule and breakwater weights. Run it again to resume."""
-    from sionna_scldpc.training import TrainingSettings, train_pipeline
     from sionna_scldpc.training.schedules import PENALTY
 
     algorithm = resolve_algorithm(start)
@@ -74,7 +74,7 @@ def command(
         raise ValueError(f"--algorithm {start} is a {type(algorithm).__name__}: start from a window, such as wd, or bp")
     check_output(output, "algorithm", force=force)
     names = tables if tables in (None, "all") else [name.strip().replace("-", "_") for name in tables.split(",")]
-    histories = train_pipeline(
+    histories = sc.train_pipeline(
         algorithm,
         parse_points("--ebno", ebno) if ebno else None,
         code=resolve_code(code),
@@ -105,7 +105,7 @@ def command(
         target_size=target_size,
         active=active,
         normalize=normalize,
-        learning_rate=TrainingSettings.learning_rate if learning_rate is None else learning_rate,
+        learning_rate=sc.TrainingSettings.learning_rate if learning_rate is None else learning_rate,
         seed=seed,
         progress=not quiet,
     )

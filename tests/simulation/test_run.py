@@ -9,6 +9,7 @@ from scipy import stats
 
 import sionna_scldpc as sc
 from sionna_scldpc.bench import simulation as benchmark
+from sionna_scldpc.bench.report import Bench
 from sionna_scldpc.links import builtin as link
 from sionna_scldpc.runs import progress
 from tests.simulation.setting import BOTH, CODE, GOOD, POOR, ROOT, run
@@ -261,7 +262,9 @@ def test_a_simulation_imports_no_framework():
 
 
 def test_the_benchmarks_give_ratios():
-    ratios = [benchmark.noise_speedup()]
-    for measure in ("simulation_efficiency", "thread_speedup", "memory_growth", "length_scaling"):
-        ratios.append(getattr(benchmark, measure)(CODE, GOOD, 6.0, seconds=0.005))
+    bench = Bench((lines := []).append, quick=True)
+    bench.code = CODE
+    benchmark.simulation(bench)
+    ratios = [float(line.split()[-2]) for line in lines[1:]]
+    assert len(ratios) >= 5
     assert all(0 < ratio < np.inf for ratio in ratios)
