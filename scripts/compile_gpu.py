@@ -7,7 +7,6 @@ import re
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -30,12 +29,10 @@ def report(name: str, code: sc.Code, algorithm: sc.Algorithm, dtype=torch.float3
     for architecture in (80, 90):
         source = ASTSource(decode, types, {"V": plan.variant})
         compiled = triton.compile(source, target=GPUTarget("cuda", architecture, 32), options=plan.options)
-        with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "kernel.ptx")).write_text(compiled.asm["ptx"])
-            target = re.search(r"\.target (\w+)", compiled.asm["ptx"])[1]
-            command = [triton.knobs.nvidia.ptxas.path, "-v", "--fmad=false", f"--gpu-name={target}", path]
-            log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stderr
-        registers, spills = re.search(r"Used (\d+) registers", log)[1], re.search(r"(\d+) bytes spill stores", log)[1]
+        with tempfile.NamedTemporaryFile(suffix=".cubin", buffering=0) as file:
+            file.write(compiled.asm["cubin"])
+            usage = subprocess.check_output([triton.knobs.nvidia.cuobjdump.path, "-res-usage", file.name], text=True)
+        registers, spills = re.search(r"REG:(\d+) STACK:(\d+)", usage).groups()  # Only spills use the stack.
         print(f"{name}, sm_{architecture}: {registers} registers, {spills} bytes of spills")
 
 

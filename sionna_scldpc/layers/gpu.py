@@ -1,14 +1,11 @@
-"""`engine="gpu"`: which calls stay on the device, and a decoder's variables as the fused kernel's table.
+"""`engine="gpu"`: what it can run, and a decoder's variables as the fused kernel's table.
 
 Triton and PyTorch are imported only once a layer uses this engine.
 """
 
 from __future__ import annotations
 
-import os
-import shutil
 from collections.abc import Sequence
-from functools import cache
 from importlib.util import find_spec
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -19,7 +16,6 @@ from sionna_scldpc.algorithms.stopping import SoftBerStop
 from sionna_scldpc.layers._framework import BACKEND
 from sionna_scldpc.layers.task import Task, Tensor
 
-_SMALLEST_Z = 16  # Below, most of a warp's lanes would idle.
 _DECODERS: WeakKeyDictionary[Task, dict[Any, _Decoder]] = WeakKeyDictionary()
 
 
@@ -29,8 +25,8 @@ def gpu_problem(task: Any) -> str | None:
         return "the fused kernel serves PyTorch, and on TensorFlow it is XLA that reaches a GPU"
     if not hasattr(task, "core"):  # An encoder needs no kernel.
         return None
-    if problem := _triton_problem():
-        return problem
+    if not find_spec("triton"):
+        return "Triton is missing (pip install triton)"
     code, algorithm = task.core.ports.code, task.core.algorithm
     if task.core.check_update is not None:
         return "a check_update is no traced rule"
@@ -44,30 +40,6 @@ def gpu_problem(task: Any) -> str | None:
     if any(isinstance(window.stop, SoftBerStop) for window in outline.windows):
         return "the fused kernel has no SoftBerStop"
     return None
-
-
-@cache
-def _triton_problem() -> str | None:
-    return None if find_spec("triton") else "Triton is missing (pip install triton)"
-
-
-@cache
-def _can_compile_for(device: Any) -> bool:
-    """Whether this is a GPU of NVIDIA's that Triton supports, with the C compiler that Triton's launcher needs."""
-    import torch
-
-    has_compiler = os.environ.get("CC") or shutil.which("gcc") or shutil.which("clang")
-    return bool(torch.version.cuda and has_compiler and torch.cuda.get_device_capability(device) >= (8, 0))
-
-
-def stays_on_device(task: Any, x: Tensor) -> bool:
-    """Whether this call is one for this engine. "auto" gives it all that it is good at."""
-    if task.engine != "auto" or not x.is_cuda:
-        return bool(task.engine == "gpu")
-    code = task.core.ports.code if hasattr(task, "core") else task._code
-    return (
-        code.z >= _SMALLEST_Z and code.circulants is not None and _can_compile_for(x.device) and not gpu_problem(task)
-    )
 
 
 def decode(task: Any, x: Tensor, weights: Sequence[Tensor], num_iter: int | None) -> Tensor:

@@ -75,9 +75,10 @@ def test_a_link_compiles_whole_and_has_gradients():
 
 @on_a_gpu
 @pytest.mark.parametrize("sizes", [(1000, 2000), (24_000, 48_000)])
-def test_by_default_a_link_keeps_to_its_stream_and_never_waits(sizes):
-    encoder = sc.SCLDPCEncoder(*sizes)
-    decoders = sc.SCLDPCDecoder(encoder), sc.NeuralWindowDecoder(encoder, num_iter=5, cn_update="minsum", hard_out=True)
+def test_a_link_keeps_to_its_stream_and_never_waits(sizes):
+    encoder = sc.SCLDPCEncoder(*sizes, engine="gpu")
+    neural = sc.NeuralWindowDecoder(encoder, num_iter=5, cn_update="minsum", hard_out=True, engine="gpu")
+    decoders = sc.SCLDPCDecoder(encoder, engine="gpu"), neural
     bits = torch.tensor(transmit(encoder, 300)[0], device=DEVICE)
     with torch.cuda.stream(stream := torch.cuda.Stream()), torch.no_grad():
         stream.wait_stream(torch.cuda.default_stream())

@@ -67,8 +67,6 @@ class Variant(Spec):
     hard_out: bool
     extrinsic: bool
     judges: bool  # whether to test every check of the decisions
-    load_hint: str = ""
-    evict: str = ""
 
 
 class Site(NamedTuple):
@@ -154,11 +152,9 @@ def _update(
         valid = copy < V.z
         messages = slots + copy
         if PACKED:
-            low = tl.load(messages, copy < old, 0.0, cache_modifier=V.load_hint, eviction_policy=V.evict)
-            high = tl.load(messages + V.width, copy < old, 0.0, cache_modifier=V.load_hint, eviction_policy=V.evict)
-            word = tl.load(
-                messages + 2 * V.width, copy < old, 0.0, cache_modifier=V.load_hint, eviction_policy=V.evict
-            ).to(tl.int32, bitcast=True)
+            low = tl.load(messages, copy < old, 0.0)
+            high = tl.load(messages + V.width, copy < old, 0.0)
+            word = tl.load(messages + 2 * V.width, copy < old, 0.0).to(tl.int32, bitcast=True)
 
         places = ()
         lasts = ()
@@ -168,9 +164,7 @@ def _update(
             if PACKED:
                 last = _signed(tl.where(word & 31 == edge, high, low), word << (DEGREE - 1 - edge), V)
             else:
-                last = tl.load(
-                    messages + edge * V.width, copy < old, 0, cache_modifier=V.load_hint, eviction_policy=V.evict
-                ).to(V.number)
+                last = tl.load(messages + edge * V.width, copy < old, 0).to(V.number)
             places += (place,)
             lasts += (last,)
             totals += (tl.load(place, valid, 0).to(V.number),)
@@ -214,11 +208,8 @@ def _update(
         for edge in tl.static_range(DEGREE):
             new = tl.where(magnitudes[edge] == least, high, low) if V.others is None else outgoing[edge]
             if not SHARED:
-                own = (
-                    entry + tl.load(edges + 4 * edge + 3) * (V.table_fields * V.table_copies)
-                    if V.weight_axes > 2
-                    else entry
-                )
+                slot = tl.load(edges + 4 * edge + 3) if V.weight_axes > 2 else 0
+                own = entry + slot * (V.table_fields * V.table_copies)
                 own = own + tl.minimum(copy, V.z - 1) if V.weight_axes > 3 else own
                 new = _signed(_weighted(new, own, limit, V), parity, V)
             new = _signed(new, signs[edge], V)
@@ -229,16 +220,14 @@ def _update(
                 word = (word.to(tl.uint32) >> 1).to(tl.int32) | (signs[edge] & (-1 << 31))
                 weakest = tl.where(magnitudes[edge] == least, edge, weakest)
             else:
-                tl.store(messages + edge * V.width, new, writes[edge], eviction_policy=V.evict)
+                tl.store(messages + edge * V.width, new, writes[edge])
             if V.in_place:
                 total = incoming[edge] + new
                 tl.store(places[edge], _clipped(total, total_limit) if V.saturate else total, writes[edge])
         if PACKED:
-            tl.store(messages, low, valid, eviction_policy=V.evict)
-            tl.store(messages + V.width, high, valid, eviction_policy=V.evict)
-            tl.store(
-                messages + 2 * V.width, (word | weakest).to(tl.float32, bitcast=True), valid, eviction_policy=V.evict
-            )
+            tl.store(messages, low, valid)
+            tl.store(messages + V.width, high, valid)
+            tl.store(messages + 2 * V.width, (word | weakest).to(tl.float32, bitcast=True), valid)
 
 
 @triton.jit

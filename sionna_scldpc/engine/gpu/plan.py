@@ -28,9 +28,9 @@ from sionna_scldpc.engine.setup import spec_of
 from sionna_scldpc.rules import MinSum
 from sionna_scldpc.rules.expressions import ON_ARRAYS
 
-_WARP = 32
+_WARP, _MOST_LANES = 32, 128
+_PROGRAMS_A_PROCESSOR = 4
 _ON_TENSORS = {**ON_ARRAYS, "constant": float, "where": torch.where, "floor": torch.floor, "rint": torch.round}
-TUNE: dict[str, Any] = {}
 
 
 class Ends(NamedTuple):
@@ -107,7 +107,7 @@ class GpuPlan:
         ordered = spec.ordered or (has_parallel_edges(code) and not Layout.choose(code, 1).circulant)
         graph = build_graph(code, layout, ring, ordered=ordered)
 
-        lanes = TUNE.get("lanes") or min(max(triton.next_power_of_2(z), _WARP), 128)
+        lanes = min(max(triton.next_power_of_2(z), _WARP), _MOST_LANES)
         width, plane = triton.cdiv(z, _WARP) * _WARP, graph.plane * z
         degrees = tuple(int(degree) for degree in np.unique(graph.rows[:, m.ROW_DEGREE]) if degree)
         spec = replace(spec, lanes=lanes, width=width, degrees=degrees, ordered=ordered)
@@ -153,21 +153,14 @@ class GpuPlan:
             resets=resets,
             stops=any(each.stop for each in windows),
             fresh=fresh,
-            packs=TUNE.get("packs", True) and fresh and spec.in_place and plain,
+            packs=fresh and spec.in_place and plain,
             inputs=like.shape[1],
             outputs=len(ends.outputs),
             hard_out=ends.hard_out,
             extrinsic=ends.extrinsic,
             judges=ends.judges,
-            **TUNE.get("hints", {}),
         )
-        self.options = {
-            "num_warps": TUNE.get("warps") or lanes // _WARP,
-            "num_stages": 1,
-            "enable_fp_fusion": False,
-            **TUNE.get("options", {}),
-        }
-        self.per_processor = 4
+        self.options = {"num_warps": lanes // _WARP, "num_stages": 1, "enable_fp_fusion": False}
 
         rows, edges, columns, links = graph.rows.T, graph.edges.T, graph.columns.T, graph.links.T
         places = np.full(code.n, -1)
@@ -221,7 +214,7 @@ class GpuPlan:
         """How many frames are decoded at once."""
         on_gpu = self._device.type == "cuda"
         processors = torch.cuda.get_device_properties(self._device).multi_processor_count if on_gpu else 1
-        return min(frames, processors * self.per_processor)
+        return min(frames, processors * _PROGRAMS_A_PROCESSOR)
 
     def arguments(self, llr: torch.Tensor, programs: int, values: torch.Tensor | None = None) -> dict[str, Any]:
         """Those of `kernel.decode`, with new memory."""

@@ -23,7 +23,7 @@ def kernel_forward(
     x: torch.Tensor, weights: list[torch.Tensor], handle: str, num_iter: int | None, width: int
 ) -> torch.Tensor:
     task: Any = Task.named(handle)
-    if gpu.stays_on_device(task, x):
+    if task.engine == "gpu":
         if hasattr(task, "core"):
             return gpu.decode(task, x, weights, num_iter)
         with exact_ops(x.device):
@@ -37,7 +37,7 @@ def kernel_backward(
     inputs: list[torch.Tensor], upstream: torch.Tensor, handle: str, num_iter: int | None
 ) -> list[torch.Tensor]:
     task: Any = Task.named(handle)
-    if not hasattr(task, "core") and len(upstream) and gpu.stays_on_device(task, upstream):
+    if not hasattr(task, "core") and len(upstream) and task.engine == "gpu":
         with exact_ops(upstream.device):
             return [task.tensor_backward(inputs[0], upstream).contiguous()]
     x, *weights = as_arrays(inputs)
