@@ -23,6 +23,7 @@ _TRACED_WITH_KERNELS = (
     "The function was traced with the kernels of sionna_scldpc, which a SavedModel cannot hold: let the export "
     "trace the layers itself, or build the layers with engine='ops'."
 )
+_ALL_FRAMES = 2**30
 _EXPORTERS = ("keras.src.export.", "tensorflow.python.saved_model.save", "tensorflow.lite.")
 
 
@@ -169,9 +170,10 @@ def run(task: Task, x: Tensor, weights: Sequence[Tensor], num_iter: int | None) 
         def kernel(frames: Array, *weights: Array) -> list[Array]:
             return [task.forward(frames, weights, num_iter)]
 
+        shape = (frames.shape[0], task.width_out)
         return choose(
-            lambda: _on_host(kernel, [frames, *weights], [(frames.shape[0], task.width_out)])[0],
-            lambda: _compiled(task.program(num_iter))[0](frames, weights, constants),
+            lambda: _on_host(kernel, [frames, *weights], [shape])[0],
+            lambda: tf.ensure_shape(_compiled(task.program(num_iter))[0](frames, weights, constants), shape),
         )
 
     @tf.custom_gradient
@@ -238,26 +240,50 @@ def _on_host(function: Callable[..., list[Array]], inputs: list[Tensor], shapes:
     return results
 
 
-def _never_empty(frames: Tensor) -> Tensor:
-    missing = tf.maximum(1 - tf.shape(frames)[0], 0)
-    return tf.ensure_shape(tf.pad(frames, [[0, missing], [0, 0]]), [None, frames.shape[1]])
+def _in_parts(
+    function: Callable[[Callable[[Tensor], Tensor], Tensor], list[Tensor]], x: Tensor, most: int, sums: list[Tensor]
+) -> list[Tensor]:
+    """Calls `function(select, is_own)` for `most` frames of `x` at a time; joins its first result and sums the others.
+
+    The last part is filled up with copies of a frame, for which `is_own` is 0. No part is empty, which scatters refuse.
+    """
+    frames = tf.shape(x)[0]
+    size = tf.maximum(tf.minimum(frames, most), 1)
+    count = tf.maximum(-(-frames // size), 1)
+    places = tf.reshape(tf.range(count * size), [count, size])
+
+    def step(index: Tensor, joined: Any, sums: list[Tensor]) -> tuple[Tensor, Any, list[Tensor]]:
+        def select(values: Tensor) -> Tensor:
+            return tf.gather(tf.pad(values, [[0, 1], [0, 0]]), tf.minimum(places[index], tf.maximum(frames - 1, 0)))
+
+        first, *terms = function(select, tf.cast(places[index, :, None] < frames, x.dtype))
+        return index + 1, joined.write(index, first), list(map(tf.add, sums, terms))
+
+    _, joined, sums = tf.while_loop(lambda index, *_: index < count, step, (0, tf.TensorArray(x.dtype, count), sums))
+    return [tf.reshape(joined.stack(), [count * size, -1])[:frames], *sums]
 
 
 @lru_cache(maxsize=32)
 def _compiled(program: OpsFunction) -> tuple[Callable[..., Tensor], Callable[..., list[Tensor]]]:
     """The forward and backward pass. They always use XLA, since loops of small steps are slow without it."""
+    # On a CPU, a few frames at a time stay in the cache, and wait only for their own slowest. A GPU wants all at once.
+    only_cpu = all(device.device_type == "CPU" for device in tf.config.get_visible_devices())
+    most = getattr(program, "cached_frames", _ALL_FRAMES) if only_cpu else _ALL_FRAMES
 
     def forward(x: Tensor, weights: Sequence[Tensor], constants: Tensors) -> Tensor:
-        if x.shape[0]:
-            return program(x, weights, constants)
-        frames = tf.shape(x)[0]  # It may be 0, which scatters refuse.
-        if "upstream" in constants:
-            constants = constants | {"upstream": _never_empty(constants["upstream"])}
-        return program(_never_empty(x), weights, constants)[:frames]
+        return _in_parts(lambda select, _: [program(select(x), weights, constants)], x, most, [])[0]
 
     def backward(inputs: list[Tensor], constants: Tensors, upstream: Tensor, shown: Tensor) -> list[Tensor]:
-        constants = constants | {"upstream": shown}
-        return vector_jacobian(lambda x, *weights: forward(x, weights, constants), inputs, upstream)
+        x, *weights = inputs
+
+        def part(select: Callable[[Tensor], Tensor], is_own: Tensor) -> list[Tensor]:
+            known = constants | {"upstream": select(shown)}
+            return vector_jacobian(
+                lambda x, *rest: program(x, rest, known), [select(x), *weights], select(upstream) * is_own
+            )
+
+        for_x, *for_weights = _in_parts(part, x, most, [tf.zeros_like(weight) for weight in weights])
+        return [tf.ensure_shape(for_x, x.shape), *for_weights]
 
     compile_ = tf.function(jit_compile=True, autograph=False)
     return compile_(forward), compile_(backward)

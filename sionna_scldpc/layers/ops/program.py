@@ -17,6 +17,9 @@ from sionna_scldpc.layers.ops.stage import State, WindowStage
 from sionna_scldpc.layers.ports import Ports
 from sionna_scldpc.layers.task import Tensor, Tensors
 
+_CACHED_VALUES = 2**15
+_FEWEST_FRAMES = 4
+
 
 def table_keys(window: Window) -> dict[str, str]:
     """The key of each table among the engine's tensors."""
@@ -40,6 +43,14 @@ class DecodingProgram:
     gradient_limit: float | None
     check_update: CheckUpdate | None
     stateful: bool
+
+    @property
+    def cached_frames(self) -> int:
+        """How many frames a CPU should decode at a time: a power of two that keeps a step's values in its cache."""
+        code = self.ports.code
+        layers = 1 if self.windows.plain.schedule == "layered" else self.windows.size * code.chain.checks
+        step = layers * code.z * max(int(np.diff(code.pcm.indptr).max()), 1)
+        return max(2 ** (_CACHED_VALUES // step).bit_length() // 2, _FEWEST_FRAMES)
 
     def __call__(self, x: Tensor, weights: Sequence[Tensor], constants: Tensors) -> Tensor:
         ports, window, length = self.ports, self.windows.plain, len(self.ports.inputs)
