@@ -10,7 +10,7 @@ from sionna_scldpc.results.journal import write_rows
 # Training draws from other streams and the search for `best` from another seed, so no decoder has seen this noise.
 SEED = 0
 ROOT = Path(__file__).resolve().parents[2]
-STORED = ROOT / "docs" / "results"
+STORED = (ROOT / "docs" / "results").resolve()
 
 
 def checkpoints(folder):

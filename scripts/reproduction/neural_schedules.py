@@ -6,7 +6,7 @@ import numpy as np
 
 import sionna_scldpc as sc
 from reproduction._common import STORED, checkpoints, measure, reference_code, show
-from sionna_scldpc.bench.kernels import noisy_llr
+from sionna_scldpc.bench.report import noisy_frames
 from sionna_scldpc.engine import plan_for
 from sionna_scldpc.plots.weights import plot_tables
 from sionna_scldpc.training.schedules import greedy_schedule, insignificance_scores
@@ -22,7 +22,7 @@ def learned(step):
 def activity(code, window, frames):
     """How often each update of the first window is performed."""
     counts = np.zeros((window.num_iter, window.size))
-    for llr in noisy_llr(code, frames):
+    for llr in noisy_frames(code, frames)[1]:
         for step in takewhile(lambda step: step.stage == 0, plan_for(code, window).watch(llr[None])):
             counts[step.iteration - 1, step.updated] += 1
     return counts / frames

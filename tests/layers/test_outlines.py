@@ -95,6 +95,16 @@ def test_a_rules_own_tables_and_the_channels_weight_train_alike_on_both_engines(
     assert len(found) >= 3 and all(gradient.any() for gradient in found)
 
 
+@slow_under_xla
+def test_the_manuals_rule_trains_its_parameter_and_then_runs_on_both_engines():
+    encoder, start = sc.SCLDPCEncoder(CODES["varying"]()), window(rule=TwoLeast(4.0))
+    options = {"tables": ["correction"], "effort": 0.01, "stages": 1, "progress": False}
+    trained = sc.train(start, 4.0, code=encoder.code, **options).algorithm
+    assert trained.tables.correction.mean() < 3.5
+    *_, by_correction = assert_same(encoder, open_pair(encoder, trained))
+    assert by_correction.any()
+
+
 def test_a_lookup_gives_the_same_integers_on_both_engines():
     encoder = sc.SCLDPCEncoder(CODES["varying"]())
     tables = {"levels_1": uniform(3, 4) + 0.5, "channel_weight": 1.3}
