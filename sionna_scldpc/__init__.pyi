@@ -58,6 +58,7 @@ from .family.interleaving import link_interleaver as link_interleaver
 from .family.link import harq_code as harq_code
 from .family.link import link_code as link_code
 from .family.link import nr_code as nr_code
+from .family.streams import stream_code as stream_code
 from .floor import FloorPoint as FloorPoint
 from .floor import FloorResults as FloorResults
 from .floor import estimate_floor as estimate_floor

@@ -18,6 +18,7 @@ from sionna_scldpc.algorithms.files import algorithm_from_dict
 from sionna_scldpc.algorithms.sharing import Trainable
 from sionna_scldpc.algorithms.window import Window
 from sionna_scldpc.family.defaults import default_algorithm
+from sionna_scldpc.family.streams import member_of
 from sionna_scldpc.layers.bridges import bridge
 from sionna_scldpc.layers.core import check_algorithm, ops_problem
 from sionna_scldpc.layers.decoder import SCLDPCDecoder, code_of
@@ -46,9 +47,9 @@ _FROM_ALGORITHM = ("window_size", "num_iter", "messages", "cn_update", "cn_sched
 class NeuralWindowDecoder(SCLDPCDecoder):
     """A decoder with a trainable weight on each check update. Input and output are those of `SCLDPCDecoder`.
 
-    Untrained, it is the code's default decoder on a block, a ring or uncoupled positions. On a coupled chain it is the
-    neural window decoder of Yun et al.: 10 iterations of flooding min-sum in a window of 10 positions, with all weights
-    0.75 and no early stop. `from_algorithm` starts from any other decoder.
+    Untrained, it is the code's default decoder on a block, a ring, uncoupled positions or a `stream_code`. On another
+    coupled chain it is the neural window decoder of Yun et al.: 10 iterations of flooding min-sum in a window of 10
+    positions, with all weights 0.75 and no early stop. `from_algorithm` starts from any other decoder.
 
     Args:
         encoder: Gives the code and the interleaver.
@@ -247,7 +248,7 @@ def _untrained(encoder: SCLDPCEncoder, **changes: Any) -> Any:
     """The decoder that suits the encoder, with these changes to its fields."""
     code = encoder.code
     default: Any = default_algorithm(code, latency=encoder.latency)
-    if code.chain.memory:
+    if code.chain.memory and not member_of(code):
         size = _PAPERS_WINDOW.size if code.chain.memory < _PAPERS_WINDOW.size else default.size
         return _PAPERS_WINDOW.replace(**{"size": size} | changes)
     if isinstance(default, BeliefPropagation) and changes.keys() & {"size", "messages"}:
