@@ -64,7 +64,7 @@ def coding_gain(folder, full):
     options = {"max_frames": 4000 if full else 1, "rate": runs[0].task.rate, "seed": SEED}
     with warnings.catch_warnings(action="ignore"):  # The table repeats them.
         short, path = code.with_length(2 * decoder.size), folder / "streams-floor.json"
-        floor = sc.estimate_floor(short, {"4 bits": decoder}, [2.75, 2.9], path=path, **options)
+        floor = sc.estimate_floor(short, {"4 bits": decoder}, [2.85, 2.95, 3.05], path=path, **options)
     print(runs, floor, sep="\n")
     for law in (sc.ScalingLaw(runs), sc.ScalingLaw(runs, floor)):
         value, low, high = law.crossing(1e-15, "ber")
