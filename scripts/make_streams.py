@@ -28,7 +28,8 @@ SEED = 0
 WORK, LATENCY, LENGTH = 68, 100_000, 100  # What the search is for.
 LATENCIES = (20_000, 30_000, 45_000, 70_000, 100_000, 200_000)
 DEGREES, WIDEST = (4, 6), 32  # Of a variable, and of the window. Degree 3 gained nothing, and has a floor.
-LIFTING_PERIOD, DOPING_PERIOD = 4, 480
+# With a period of 4, the delays (0, 2, 4, 6) alone form a (12, 8) absorbing set, whatever the shifts.
+LIFTING_PERIOD, DOPING_PERIOD = 5, 480
 UNLIMITED_SHARE, DB_A_DELAY = 0.5, 0.004  # Of the score. A wider coupling needs more doping.
 
 # (depth in dB × √bits, width in windows, the most BER): a bad stretch that comes once in about 1e7 bits must leave no
@@ -362,11 +363,15 @@ def member(variables):
     for bits in (3, 2):
         decoders = [*decoders, *anneal(design, [decoders[0].with_bits(bits)], 700, 0.001, rng, frozen=True)[1]]
     tables = {str(each.bits or "min-sum"): each.tables() for each in decoders}
-    data = {"delays": design.delays, "window": design.window, "tables": tables}
+    return with_liftings({"delays": design.delays, "window": design.window, "tables": tables})
+
+
+def with_liftings(data):
+    """The data with its doping, and its shifts for each latency."""
     ensemble = Member(**data, doping=(), shifts={}).ensemble
     small = ensemble.lift(z=4, length=20, girth=4, period=LIFTING_PERIOD)
-    period, positions, bits = sc.doped_stream(small, design.window, margin_db=0.1).doping
-    sizes = [latency // (design.window * variables) for latency in LATENCIES]
+    period, positions, bits = sc.doped_stream(small, data["window"], margin_db=0.1).doping
+    sizes = [latency // (data["window"] * len(data["delays"])) for latency in LATENCIES]
     shifts, checks = zip(*(lifted(ensemble, z) for z in sizes), strict=True)
     data["doping"] = max(period, DOPING_PERIOD), positions, bits / 4
     return data | {"shifts": dict(zip(map(str, sizes), shifts, strict=True)), "checks": checks}

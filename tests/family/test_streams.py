@@ -31,13 +31,14 @@ def test_every_lifting_has_four_checks_a_bit_and_no_4_cycles():
     for member in members():
         assert min(map(len, member.delays)) >= 4 and len(member.shifts) == 6
         for z in member.shifts:
-            pcm = member.code(z, member.ensemble.memory + 5).pcm.astype(np.int32)
+            pcm = member.code(z, member.ensemble.memory + 6).pcm.astype(np.int32)
             overlaps = (pcm[::z] @ pcm.T).tocoo()
             assert overlaps.data[overlaps.col != overlaps.row * z].max() == 1
 
 
 def test_the_family_never_changes():
-    assert [sc.stream_code(rate, 100_000, length=10).fingerprint for rate in (2 / 3, 0.8, 0.88)] == FINGERPRINTS
+    codes = [sc.stream_code(rate, 100_000, length=10) for rate in (2 / 3, 0.8, 0.88)]
+    assert [code.fingerprint for code in codes] == ["36212a11fa506865", "31a614a9906bddd9", "911e036e8ff98c70"]
 
 
 @pytest.mark.parametrize(
@@ -97,6 +98,6 @@ def test_a_stream_comes_back_after_an_erased_burst():
     for position in range(period + 60):
         sent.append(encoder.push(rng.integers(0, 2, (8, encoder.num_info_bits))))
         llr = rng.normal(mean * (2.0 * sent[-1] - 1), (2 * mean) ** 0.5)
-        decided.append(decoder.push(llr * (not 180 <= position < 190)).bits)
+        decided.append(decoder.push(llr * (not period - 60 <= position < period - 50)).bits)
     wrong = (np.hstack([*decided, decoder.flush().bits]) != np.hstack(sent)).reshape(8, period + 60, -1).any(axis=2)
     assert wrong[:, period - 20].sum() >= 6 and not wrong[:, period : period + 40].any()
