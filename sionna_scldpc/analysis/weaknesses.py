@@ -3,6 +3,8 @@
 A decoder gets stuck on the wrong bits of a trapping set, and cannot even notice those of a codeword.
 """
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from dataclasses import dataclass, field

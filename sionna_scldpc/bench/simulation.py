@@ -78,7 +78,7 @@ def _peak_growth(work: Callable[[int], object], size: int) -> float:
 
 
 def _run(code: sc.Code, frames: int, **options: Any) -> None:
-    usual = {"codewords": "zero", "threads": 1, "max_errors": None, "progress": False}
+    usual: dict[str, Any] = {"codewords": "zero", "threads": 1, "max_errors": None, "progress": False}
     sc.simulate(code, WD, _EBNO_DB, max_frames=frames, **usual | options)
 
 

@@ -1,5 +1,7 @@
 """Coupled codes in the literature's notation: a partition with circulant powers, or a polynomial matrix H(D)."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from typing import Any

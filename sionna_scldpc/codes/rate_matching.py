@@ -3,6 +3,8 @@
 `fit_code` gives the same code for the same arguments in every release, so its choices are frozen.
 """
 
+from __future__ import annotations
+
 import itertools
 
 import numpy as np

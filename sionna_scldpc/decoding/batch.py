@@ -54,8 +54,9 @@ def decode(
     if isinstance(algorithm, BitFlipping) and not stateful:
         frames, leading = whole_frames(code, llr, real_dtype(precision))
         return Decoded.of(flip_bits(code, algorithm, frames, threads), leading, partial(checks_hold, code))
-    slides = algorithm.passes_messages and not algorithm.outline(code).whole_chain
-    chain = _filled_up(code) if slides and (code.ring or code.chain).is_block else code
+    is_block = (code.ring or code.chain).is_block
+    slides = is_block and not getattr(algorithm.outline(code), "whole_chain", True)  # The plan refuses a bad outline.
+    chain = _filled_up(code) if slides else code
     plan = plan_for(chain, algorithm, precision, stateful=stateful)
     frames, leading = whole_frames(code, llr, plan.real, or_sent=True)
     sent = as_codewords(codeword, (*leading, code.n)) if plan.outline.needs_codeword and codeword is not None else None

@@ -1,5 +1,7 @@
 """An interleaver against fading, for any code. The family's links depend on it, so it is frozen."""
 
+from __future__ import annotations
+
 import itertools
 import math
 

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, softmax, xlogy
 
 from sionna_scldpc._arguments import instance_of, integer, one_of, real
+from sionna_scldpc._signatures import forwards_to
 from sionna_scldpc.channels.points import UNIT_NAMES
 from sionna_scldpc.floor.results import FloorResults
 from sionna_scldpc.results.streams import StreamPoint, StreamResults
@@ -108,6 +109,7 @@ class ScalingLaw:
         exposed = max(integer("length", length) - task.window / 2, 1) * task.sent_bits * z / task.z
         return Estimate(*-np.expm1(-events * exposed))
 
+    @forwards_to(predict)
     def crossing(self, target: float, metric: str = "events", **options: Any) -> Estimate:
         """The point at which the predicted rate falls to `target`. The keywords are those of `predict`."""
         target, found = real("target", target, 1e-100, 1), []

@@ -225,7 +225,8 @@ class SCLDPCEncoder(CodingLayer):
         if "code" in arguments:
             encoder = cls(code_from_dict(arguments.pop("code")), **arguments)
         else:
-            encoder = cls(**{"family": "link-1"} | arguments)  # Before version 3 there was no other.
+            arguments.setdefault("family", "link-1")  # Before version 3 there was no other.
+            encoder = cls(**arguments)
         if saved not in (None, encoder.code.fingerprint):
             raise ValueError(
                 f"the encoder was saved with the code {saved}, and its settings give {encoder.code!r}: "

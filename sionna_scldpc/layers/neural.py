@@ -68,7 +68,7 @@ class NeuralWindowDecoder(SCLDPCDecoder):
         target_size: Positions that training looks at (T). Weights that cannot reach them do not exist.
         cn_update, cn_schedule, llr_max: As in `SCLDPCDecoder`.
         algorithm: What to start from, in the place of the default; see `from_algorithm`.
-        **kwargs: The other keywords of `SCLDPCDecoder`, such as `harq_mode` and `engine`.
+        **kwargs: `harq_mode`, `engine` and the other keywords of `SCLDPCDecoder`.
 
     >>> import sionna_scldpc as sc
     >>> encoder = SCLDPCEncoder(sc.Ensemble.regular(3, 6).lift(z=100, length=20, seed=0))

@@ -159,22 +159,22 @@ class StreamResults(Curves[StreamPoint]):
 
 
 @dataclass
-class _File:
+class _StreamFile:
     points: list[StreamPoint]
 
 
-_FORMAT = CheckpointFormat("streams", 1, _File, "restore it, or simulate into a new file")
+_FORMAT = CheckpointFormat("streams", 1, _StreamFile, "restore it, or simulate into a new file")
 
 
 def resumed(path: PathLike | None, fresh: StreamPoint) -> StreamPoint:
     """The point with the counts that the file holds for its task, if any."""
-    saved = (_FORMAT.resume(path) or _File([])).points
+    saved = (_FORMAT.resume(path) or _StreamFile([])).points
     return next((replace(fresh, counts=point.counts) for point in saved if point.task == fresh.task), fresh)
 
 
 def save_point(path: PathLike, point: StreamPoint) -> None:
     """Put the point into the file, atomically. The others stay, and so does its own if another run got further."""
     with locked(path):
-        points = {saved.task: saved for saved in (_FORMAT.resume(path) or _File([])).points}
+        points = {saved.task: saved for saved in (_FORMAT.resume(path) or _StreamFile([])).points}
         points[point.task] = max(point, points.get(point.task, point), key=lambda each: each.counts.streams)
-        _FORMAT.write(path, _File(list(points.values())))
+        _FORMAT.write(path, _StreamFile(list(points.values())))

@@ -144,7 +144,7 @@ def required_ebno(
     estimates = {}
     with open_campaign(setup, []) as campaign:
         for label in setup.labels:
-            estimates[label] = _Search(campaign, label, goal).run()
+            estimates[label] = _Bracketing(campaign, label, goal).run()
         results = campaign.results()
     for label, estimate in estimates.items():
         if not _is_precise(estimate, goal.precision) and not results.interrupted:
@@ -165,7 +165,7 @@ class _Goal:
     max_seconds: float
 
 
-class _Search:
+class _Bracketing:
     """The search for one label."""
 
     def __init__(self, campaign: Campaign, label: str, goal: _Goal) -> None:

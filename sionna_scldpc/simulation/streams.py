@@ -77,12 +77,12 @@ def simulate_streams(
     done: list[StreamPoint] = []
     with open_workers(options.threads, options.client) as workers, open_display(options.progress) as display:
         for label, algorithm in decoders.items():
-            sizes = positions, algorithm.outline(code).span, doped, code.z, sent_bits, info_bits, code_bits
+            sizes = positions, algorithm.outline(code).span, doped, int(code.z), sent_bits, info_bits, code_bits
             link = workers.share((code, algorithm, transmitter))
             for value in sorted(values):
                 channel_hash = _channel_hash(transmitter, OperatingPoint(unit, value, rate))
                 names = code.fingerprint, algorithm.fingerprint, channel_hash, algorithm.revision(code)
-                task = StreamTask(*names, unit, value, rate, int(options.seed), *sizes)
+                task = StreamTask(*(*names, unit, value, rate, int(options.seed), *sizes))
                 point, saved = resumed(options.path, StreamPoint(label, task)), time.monotonic()
                 for counts in _new_streams(workers, link, task, point.counts, limits):
                     point = replace(point, counts=counts)

@@ -4,7 +4,7 @@ import sys
 import pytest
 import typer
 
-from sionna_scldpc.analysis import thresholds
+import sionna_scldpc as sc
 from sionna_scldpc.cli import build_app, main
 
 
@@ -41,7 +41,7 @@ def test_ctrl_c_and_other_errors_end_in_one_line(capsys, monkeypatch, error, out
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr(thresholds, "threshold_report", fail)
+    monkeypatch.setattr(sc, "threshold_report", fail)
     assert run(capsys, "threshold") == outcome
 
 

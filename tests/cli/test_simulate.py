@@ -112,9 +112,9 @@ def test_plot_tells_algorithms_from_checkpoints(scldpc, tmp_path, monkeypatch):
     for module, name, function in [
         ("plots.weights", "plot_weights", lambda algorithm, path: drawn.append(algorithm)),
         ("plots.history", "plot_history", lambda history, path: drawn.append(history)),
-        ("training", "load_history", "history of {}".format),
     ]:
         monkeypatch.setitem(sys.modules, f"sionna_scldpc.{module}", SimpleNamespace(**{name: function}))
+    monkeypatch.setattr(sc, "load_history", "history of {}".format)
     sc.Window(size=7).save("a.json")
     (tmp_path / "b.json").write_text('{"format": "sionna_scldpc.checkpoint"}')
     assert [scldpc(f"plot {name} -o a.png")[0] for name in ("wd", "a.json", "b.json")] == [0, 0, 0]

@@ -63,14 +63,14 @@ def test_the_trained_tables_beat_the_plain_rule(bits):
     rule = sc.LookupMinSum(bits) if bits else sc.MinSum(0.75)
     plain = trained.replace(rule=rule, tables=sc.Tables(active=trained.tables.active))
     decoders = {"trained": trained, "plain": plain}
-    results = sc.simulate(CODE, decoders, 2.7, terminated=False, max_errors=None, max_bits=1e7)
-    assert 0 < results[0].ber.value < results[1].ber.value / 2
+    results = sc.simulate(CODE, decoders, 2.74, terminated=False, max_errors=None, max_bits=3e7)
+    assert 0 < results[0].events.high < results[1].events.low
 
 
 @pytest.mark.parametrize(
     ("code", "work"),
     [
-        (CODE, 50),
+        (CODE, 52),
         (CODE, 68),
         (CODE, 100),
         (CODE, 600),

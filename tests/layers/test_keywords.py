@@ -46,7 +46,7 @@ def test_a_large_plain_matrix_gets_one_weight_an_iteration():
     "keywords",
     [
         {"cn_update": "minsum", "llr_max": 9.0},
-        {"cn_update": "offset-minsum", "llr_max": None},
+        {"cn_update": "offset-minsum", "llr_max": 1e6},
         {"cn_update": ldpc.cn_update_minsum},
         {"cn_update": "boxplus-phi", "llr_max": 8},
     ],

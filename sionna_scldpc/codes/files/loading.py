@@ -1,5 +1,7 @@
 """`load_code`: opens a source, tells its form by its content, and makes a `Code` with its lifting size and chain."""
 
+from __future__ import annotations
+
 import bz2
 import gzip
 import io
