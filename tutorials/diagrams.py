@@ -267,6 +267,6 @@ def neural_receiver_link() -> None:
 
 def optical_link() -> None:
     sender = ["Bits", "*Encoder of\nrate 0.8", "BPSK on each\nquadrature"]
-    receiver = ["*LLRs, rounded\nto 6 bits", "*Fixed-point\nwindow decoder", "BER of\n$10^{-15}$"]
+    receiver = ["*LLRs, rounded\nto 6 bits", "*4-bit\nwindow decoder", "BER of\n$10^{-15}$"]
     _link(sender, "Fibre, equalised:\nAWGN", receiver, ["$u$", "$c$", "$x$", "$y$", "$q$", r"$\hat u$"])
     plt.show()
