@@ -129,7 +129,7 @@ def _weighted(magnitude: Tile, entry: Tile, limit: Tile, V: tl.constexpr) -> Til
     return result
 
 
-@triton.jit
+@triton.jit(noinline=True)  # With all degrees in one function, compiling takes minutes.
 def _update(
     at: Site, row: Tile, entry: Tile, first_live: Tile, old: Tile, DEGREE: tl.constexpr, V: tl.constexpr
 ) -> None:
