@@ -20,7 +20,7 @@ def chain(dv, dc):
 # The code, its decoder, scales around the best, the Eb/N0 that they need, and the effort of training.
 # The lookup's start was designed on the first three ensembles, and its search was tried on the first and on 5G.
 CASES = {
-    "3-6": (lambda: chain(3, 6), WINDOW, (0.8, 0.85, 0.9), 1.8, {"3 bits": 2}),
+    "3-6": (lambda: chain(3, 6), WINDOW, (0.8, 0.85, 0.9), 1.8, {"3 bits": 4}),
     "4-8": (lambda: chain(4, 8), WINDOW, (0.7, 0.75, 0.8), 1.8, {}),
     "4-20": (lambda: chain(4, 20), WINDOW, (0.7, 0.75, 0.8), 2.9, {}),
     "4-12": (lambda: chain(4, 12), WINDOW, (0.7, 0.75, 0.8), 2.2, {}),

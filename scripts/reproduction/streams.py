@@ -73,7 +73,7 @@ def coding_gain(folder, full):
 
 
 def coming_back(folder, full):
-    """Streams that lose their wave to an erased burst: how many are right again from the first doping on."""
+    """Streams that lose their wave to an erased burst: how many are right from a window after the next doping."""
     count = 20 if full else 4
     for rate, work, ebno_db in ((0.8, None, 2.35), (0.8, WORK, 2.7), (2 / 3, WORK, 2.1), (0.9, WORK, 3.72)):
         code = sc.stream_code(rate, LATENCY)
@@ -82,14 +82,17 @@ def coming_back(folder, full):
         encoder = sc.StreamEncoder(code, terminated=False)
         decoder, mean = sc.StreamDecoder(code, algorithm, terminated=False), 4 * encoder.coderate * 10 ** (ebno_db / 10)
         burst, sent, wrong = range(period - 2 * algorithm.size - 5, period - 2 * algorithm.size), [], []
-        for position in range(period + 2 * algorithm.size):
+        for position in range(period + 3 * algorithm.size):
             sent.append(encoder.push(rng.integers(0, 2, (count, encoder.num_info_bits))))
             llr = mean * (2 * sent[-1].astype("f") - 1)
             if position >= burst.start - 2 * algorithm.size:  # Noise before that would only take time.
                 llr += (2 * mean) ** 0.5 * rng.standard_normal((count, size), "f")
             if (bits := decoder.push(llr * (position not in burst)).bits).size:
                 wrong.append((bits != sent.pop(0)).any(axis=1))
-        lost, back = wrong[period - algorithm.size].sum(), count - np.any(wrong[period:], axis=0).sum()
+        lost, back = (
+            wrong[period - algorithm.size].sum(),
+            count - np.any(wrong[period + algorithm.size :], axis=0).sum(),
+        )
         print(f"  rate {encoder.coderate:.4f}, work {work}, {ebno_db} dB: {lost} of {count} lost, {back} came back")
 
 
