@@ -15,7 +15,7 @@ from sionna_scldpc.codes.code import Code
 from sionna_scldpc.layers.task import Array
 
 # Each group is compiled on its own, so it must save this share of the slots, and this many in a position.
-_LEAST_SAVED_SHARE = 0.1
+_LEAST_SAVED_SHARE = 0.05
 _LEAST_SAVED_SLOTS = 2048
 
 
