@@ -18,7 +18,7 @@ from sionna_scldpc.layers.ports import Ports
 from sionna_scldpc.layers.task import Tensor, Tensors
 
 _CACHED_VALUES = 2**15
-_FEWEST_FRAMES = 4
+_FEWEST_FRAMES, _FLOODING_FRAMES = 4, 2**16
 
 
 def table_keys(window: Window) -> dict[str, str]:
@@ -47,9 +47,9 @@ class DecodingProgram:
     @property
     def cached_frames(self) -> int:
         """How many frames a CPU should decode at a time: a power of two that keeps a step's values in its cache."""
-        code = self.ports.code
-        layers = 1 if self.windows.plain.schedule == "layered" else self.windows.size * code.chain.checks
-        step = layers * code.z * max(int(np.diff(code.pcm.indptr).max()), 1)
+        if self.windows.plain.schedule == "flooding":  # Its steps outgrow the cache anyway, and gain from long rows.
+            return _FLOODING_FRAMES
+        step = self.ports.code.z * max(int(np.diff(self.ports.code.pcm.indptr).max()), 1)
         return max(2 ** (_CACHED_VALUES // step).bit_length() // 2, _FEWEST_FRAMES)
 
     def __call__(self, x: Tensor, weights: Sequence[Tensor], constants: Tensors) -> Tensor:
