@@ -28,8 +28,7 @@ SEED = 0
 WORK, LATENCY, LENGTH = 68, 100_000, 100  # What the search is for.
 LATENCIES = (20_000, 30_000, 45_000, 70_000, 100_000, 200_000)
 DEGREES, WIDEST = (4, 6), 32  # Of a variable, and of the window. Degree 3 gained nothing, and has a floor.
-# With a period of 4, the delays (0, 2, 4, 6) alone form a (12, 8) absorbing set, whatever the shifts.
-LIFTING_PERIOD, DOPING_PERIOD = 5, 480
+LIFTING_PERIODS, DOPING_PERIOD = (5, 6, 8, 10, 12), 480
 UNLIMITED_SHARE, DB_A_DELAY = 0.5, 0.004  # Of the score. A wider coupling needs more doping.
 
 # (depth in dB × √bits, width in windows, the most BER): a bad stretch that comes once in about 1e7 bits must leave no
@@ -334,11 +333,16 @@ def anneal(design, decoders, steps, heat, rng, *, frozen=False):
     return design, decoders
 
 
-def lifted(ensemble, z):
+def lifting_period(delays):
+    """The least in which no variable has two pairs of checks a period apart. Those force (12, 8) absorbing sets."""
+    return next(p for p in LIFTING_PERIODS if all(len({each % p for each in own}) > len(own) - 2 for own in delays))
+
+
+def lifted(ensemble, z, period):
     """The shifts of the first of a few liftings with the fewest small trapping sets, and what the checks found."""
     found = []
     for seed in range(SEED, SEED + 3):
-        code = ensemble.lift(z=z, length=3 * (ensemble.memory + 1), seed=seed, period=LIFTING_PERIOD, girth=6)
+        code = ensemble.lift(z=z, length=3 * (ensemble.memory + 1), seed=seed, period=period, girth=6)
         counts = sc.trapping_sets(code, max_size=5, max_unsatisfied=4).counts
         found.append((sum(counts.values()) // z, seed, code, dict(counts)))
         if not counts:
@@ -346,10 +350,10 @@ def lifted(ensemble, z):
     *_, code, counts = min(found)
     light = sc.light_codewords(code)
     assert light.lower_bound > 6 and (light.weight or math.inf) > 20, light
-    check, variable, shift = code.circulants[code.circulants[:, 1] < LIFTING_PERIOD * code.chain.variables].T
+    check, variable, shift = code.circulants[code.circulants[:, 1] < period * code.chain.variables].T
     report = f"girth {code.girth}; codewords: {light}; (a, b) sets up to (5, 4): {counts}"
     print(f"  z = {z}: {report}", flush=True)
-    return shift[np.lexsort((check, variable))].reshape(LIFTING_PERIOD, -1).tolist(), report
+    return shift[np.lexsort((check, variable))].reshape(period, -1).tolist(), report
 
 
 def member(variables):
@@ -368,11 +372,11 @@ def member(variables):
 
 def with_liftings(data):
     """The data with its doping, and its shifts for each latency."""
-    ensemble = Member(**data, doping=(), shifts={}).ensemble
-    small = ensemble.lift(z=4, length=20, girth=4, period=LIFTING_PERIOD)
+    ensemble, repeat = Member(**data, doping=(), shifts={}).ensemble, lifting_period(data["delays"])
+    small = ensemble.lift(z=4, length=20, girth=4, period=repeat)
     period, positions, bits = sc.doped_stream(small, data["window"], margin_db=0.1).doping
     sizes = [latency // (data["window"] * len(data["delays"])) for latency in LATENCIES]
-    shifts, checks = zip(*(lifted(ensemble, z) for z in sizes), strict=True)
+    shifts, checks = zip(*(lifted(ensemble, z, repeat) for z in sizes), strict=True)
     data["doping"] = max(period, DOPING_PERIOD), positions, bits / 4
     return data | {"shifts": dict(zip(map(str, sizes), shifts, strict=True)), "checks": checks}
 

@@ -38,7 +38,7 @@ def test_every_lifting_has_four_checks_a_bit_and_no_4_cycles():
 
 def test_the_family_never_changes():
     codes = [sc.stream_code(rate, 100_000, length=10) for rate in (2 / 3, 0.8, 0.88)]
-    assert [code.fingerprint for code in codes] == ["36212a11fa506865", "31a614a9906bddd9", "911e036e8ff98c70"]
+    assert [code.fingerprint for code in codes] == ["6ead7c97ead245c7", "31a614a9906bddd9", "911e036e8ff98c70"]
 
 
 @pytest.mark.parametrize(
