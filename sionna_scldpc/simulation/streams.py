@@ -83,7 +83,8 @@ def simulate_streams(
                 channel_hash = _channel_hash(transmitter, OperatingPoint(unit, value, rate))
                 names = code.fingerprint, algorithm.fingerprint, channel_hash, algorithm.revision(code)
                 task = StreamTask(*(*names, unit, value, rate, int(options.seed), *sizes))
-                point, saved = resumed(options.path, StreamPoint(label, task)), time.monotonic()
+                point = stored = resumed(options.path, StreamPoint(label, task))
+                saved = time.monotonic()
                 for counts in _new_streams(workers, link, task, point.counts, limits):
                     point = replace(point, counts=counts)
                     if display.due:
@@ -93,7 +94,7 @@ def simulate_streams(
                         saved = time.monotonic()
                 if point.counts.streams:
                     done.append(point)
-                    if options.path is not None:
+                    if options.path is not None and point != stored:
                         save_point(options.path, point)
                     display.show(f"{label} at {value:g}: {point.events}", StreamResults(done, False), milestone=True)
     if workers.interrupted.is_set():
