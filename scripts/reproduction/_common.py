@@ -1,6 +1,6 @@
 """What the reproductions of message-passing decoders share."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import sionna_scldpc as sc
@@ -16,6 +16,15 @@ STORED = (ROOT / "docs" / "results").resolve()
 def checkpoints(folder):
     """Where the trainings behind the results in `folder` are kept. Those of the docs are no part of the manual."""
     return ROOT / "scripts" / "checkpoints" if folder.resolve() == STORED else folder / "training"
+
+
+def by_case(prefix, run, cases, title):
+    """A figure for each case, which calls `run(case, folder, full)`."""
+    figures = {}
+    for case in cases:
+        figure = figures[f"{prefix}-{case}"] = partial(run, case)
+        figure.__doc__ = f"{title}: {case}."
+    return figures
 
 
 @cache

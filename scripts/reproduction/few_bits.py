@@ -3,7 +3,7 @@
 import time
 
 import sionna_scldpc as sc
-from reproduction._common import checkpoints, measure
+from reproduction._common import by_case, checkpoints, measure
 from reproduction._needed import needed
 from sionna_scldpc.results.base import difference
 
@@ -65,12 +65,4 @@ def losses(name, folder, full):
             print(f"  {point.label:<36}{point.value} dB: {point.frame_errors} of {point.frames}, {point.info_ber:.1e}")
 
 
-def figure(name):
-    def run(folder, full):
-        losses(name, folder, full)
-
-    run.__doc__ = f"The loss of trained decoders of 2 to 6 bits: {name}."
-    return run
-
-
-FIGURES = {f"few-bits-{name}": figure(name) for name in CASES}
+FIGURES = by_case("few-bits", losses, CASES, "The loss of trained decoders of 2 to 6 bits")

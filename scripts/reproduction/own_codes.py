@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import sionna_scldpc as sc
-from reproduction._common import measure
+from reproduction._common import by_case, measure
 
 MATRICES = Path(__file__).resolve().parents[3] / "shared" / "matrices"
 LAYERED = sc.BeliefPropagation(num_iter=10, rule=sc.MinSum(0.8))
@@ -90,12 +90,4 @@ def share_closed(start, trained, exact):
     return f"{value:.0%} [{low:.0%}, {high:.0%}] of the gap closed"
 
 
-def figure(name):
-    def run(folder, full):
-        gap(name, folder, full)
-
-    run.__doc__ = f'The gap to sum-product that tables="all" closes: {name}.'
-    return run
-
-
-FIGURES = {f"gap-{name}": figure(name) for name in CASES}
+FIGURES = by_case("gap", gap, CASES, 'The gap to sum-product that tables="all" closes')
