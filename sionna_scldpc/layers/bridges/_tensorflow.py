@@ -268,7 +268,7 @@ def _compiled(program: OpsFunction) -> tuple[Callable[..., Tensor], Callable[...
     """The forward and backward pass. They always use XLA, since loops of small steps are slow without it."""
     # On a CPU, a few frames at a time stay in the cache, and wait only for their own slowest. A GPU wants all at once.
     only_cpu = all(device.device_type == "CPU" for device in tf.config.get_visible_devices())
-    most = getattr(program, "cached_frames", _ALL_FRAMES) if only_cpu else _ALL_FRAMES
+    most = (getattr(program, "cached_frames", None) if only_cpu else None) or _ALL_FRAMES
 
     def forward(x: Tensor, weights: Sequence[Tensor], constants: Tensors) -> Tensor:
         return _in_parts(lambda select, _: [program(select(x), weights, constants)], x, most, [])[0]

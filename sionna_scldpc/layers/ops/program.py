@@ -18,7 +18,7 @@ from sionna_scldpc.layers.ports import Ports
 from sionna_scldpc.layers.task import Tensor, Tensors
 
 _CACHED_VALUES = 2**15
-_FEWEST_FRAMES, _FLOODING_FRAMES = 4, 2**16
+_FEWEST_FRAMES = 4
 
 
 def table_keys(window: Window) -> dict[str, str]:
@@ -45,10 +45,10 @@ class DecodingProgram:
     stateful: bool
 
     @property
-    def cached_frames(self) -> int:
-        """How many frames a CPU should decode at a time: a power of two that keeps a step's values in its cache."""
+    def cached_frames(self) -> int | None:
+        """How many frames a CPU should decode at a time, to keep a step's values in its cache. None for all."""
         if self.windows.plain.schedule == "flooding":  # Its steps outgrow the cache anyway, and gain from long rows.
-            return _FLOODING_FRAMES
+            return None
         step = self.ports.code.z * max(int(np.diff(self.ports.code.pcm.indptr).max()), 1)
         return max(2 ** (_CACHED_VALUES // step).bit_length() // 2, _FEWEST_FRAMES)
 
